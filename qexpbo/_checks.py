@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # %% auto #0
-__all__ = ['Array', 'Mask', 'check_positive', 'check_count']
+__all__ = ['Array', 'Mask', 'check_positive', 'check_number', 'check_count']
 
 # %% ../nbs/00_checks.ipynb #af5c2703
 Array = NDArray[np.float64]
@@ -26,6 +26,14 @@ def check_positive(name: str, value: ArrayLike, *, below: float = np.inf) -> Arr
         wanted = "a finite number above 0" if below == np.inf else f"a number above 0 and below {below:g}"
         raise ValueError(f"{name} is {reprlib.repr(value)}; use {wanted}.")
     return array.astype(float)
+
+# %% ../nbs/00_checks.ipynb #6efc47c3
+def check_number(name: str, value: ArrayLike, *, below: float = np.inf) -> float:
+    """Return `value` as a float, or raise if it is not one number strictly between 0 and `below`."""
+    array = check_positive(name, value, below=below)
+    if array.ndim:
+        raise ValueError(f"{name} is {reprlib.repr(value)}; use a single number.")
+    return float(array)
 
 # %% ../nbs/00_checks.ipynb #40843ff2
 def check_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
