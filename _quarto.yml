@@ -1,2 +1,80 @@
+# The one list of pages, in reading order. Names are relative to nbs/; `make docs` renders them.
 project:
   type: website
+  output-dir: _docs
+
+format:
+  html:
+    css: site.css
+    toc: true
+    toc-depth: 2
+
+website:
+  title: qexpbo
+  page-navigation: true
+  sidebar:
+    style: docked
+    search: true
+    collapse-level: 1
+    contents:
+      - section: Guides
+        contents:
+          - 69_api.ipynb
+      - section: The mathematics
+        contents:
+          - 04_ucb.ipynb
+          - 05_improvement.ipynb
+      - section: The model
+        contents:
+          - 10_kernels.ipynb
+          - 11_posterior.ipynb
+          - 12_likelihoods.ipynb
+          - 13_fitting.ipynb
+      - section: The methods
+        contents:
+          - 20_method.ipynb
+          - 21_search.ipynb
+          - 22_choosing.ipynb
+          - 23_paper.ipynb
+          - 24_baselines.ipynb
+          - 29_named.ipynb
+      - section: The optimizer
+        contents:
+          - 30_parameters.ipynb
+          - 31_candidates.ipynb
+          - 32_space.ipynb
+          - 33_journal.ipynb
+          - 34_history.ipynb
+          - 35_plots.ipynb
+          - 36_result.ipynb
+          - 37_optimizer.ipynb
+          - 38_workers.ipynb
+          - 39_run.ipynb
+      - section: Reproducing the paper
+        contents:
+          - 40_sweep.ipynb
+          - 40_tasks.ipynb
+          - 42_mvdr.ipynb
+          - 43_nlms.ipynb
+          - 44_demo.ipynb
+          - 45_protocol.ipynb
+          - 46_analysis.ipynb
+          - 47_study.ipynb
+      - section: Benchmarks
+        contents:
+          - 50_suite.ipynb
+          - 51_contenders.ipynb
+          - 52_measuring.ipynb
+          - 53_benchmark.ipynb
+      - section: Tables and tools
+        contents:
+          - 60_cells.ipynb
+          - 61_files.ipynb
+          - 62_layout.ipynb
+          - 63_grid.ipynb
+          - 64_settings.ipynb
+          - 65_advice.ipynb
+          - 68_cli.ipynb
+      - section: Appendix
+        contents:
+          - 00_checks.ipynb

@@ -9,6 +9,7 @@ root = Path(__file__).parent
 parser = ConfigParser()
 parser.read(root / "settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
+extras = ["optuna", "dask", "bench", "dev"]
 
 setup(
     name=settings["lib_name"],
@@ -23,7 +24,7 @@ setup(
     packages=find_packages(include=["qexpbo", "qexpbo.*"]),
     package_data={"qexpbo": ["py.typed"]},
     install_requires=settings["requirements"].split(),
-    extras_require={extra: settings[f"{extra}_requirements"].split() for extra in ("optuna", "dask", "dev")},
+    extras_require={extra: settings[f"{extra}_requirements"].split() for extra in extras},
     entry_points={
         "console_scripts": settings["console_scripts"].split(),
         "nbdev": ["qexpbo=qexpbo._modidx:d"],

@@ -1,0 +1,66 @@
+# Every target sets up what it needs, in a virtual environment inside this folder.
+PYTHON ?= python3
+PORT ?= 8000
+NBS ?= $(notdir $(wildcard nbs/*.ipynb))
+BIN := .venv/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+METADATA := settings.ini setup.py
+BENCH := .venv-bench/bin/python -c "from qexpbo.experiments.benchmark import main; main()"
+
+.PHONY: help demo test test-oldest export outputs docs serve bench bench-ours
+
+help: ## List these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
+
+demo: .venv/.library ## Tune a beamformer through a faulty meter
+	$(BIN)/qexpbo demo
+
+test: .venv/.tools ## Run the notebooks, pytest, the linters and the project's checks
+	@$(BIN)/python -m tools.run_tests
+
+test-oldest: .venv-oldest/.tools ## Run the library's tests on the oldest NumPy and SciPy allowed
+	@.venv-oldest/bin/python -m tools.run_tests --library-only
+
+export: .venv/.tools ## Clean the notebooks and write qexpbo/ from them
+	$(BIN)/nbdev_clean
+	$(BIN)/nbdev_export
+
+outputs: export ## Rerun the notebooks and store their outputs (some: NBS=03_tails.ipynb)
+	cd nbs && printf '%s\n' $(NBS) | OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
+		xargs -t -P 2 -I{} exec_nb {} --dest {} --exc_stop
+	$(BIN)/nbdev_clean
+
+docs: .venv/.tools ## Build the site in _docs/
+	$(BIN)/python -m tools.build_site
+
+serve: docs ## Build the site and show it on this machine
+	$(BIN)/python -m http.server $(PORT) --bind 127.0.0.1 --directory _docs
+
+bench: .venv-bench/.peers ## Compare with Optuna and BoTorch, in _bench/ (a few minutes: ARGS=--quick)
+	$(BENCH) $(ARGS)
+
+bench-ours: .venv-bench/.peers ## Redo qexpbo's rows of the site's benchmark, and the timings beside them
+	$(BENCH) --out nbs/results/benchmark --redo
+
+.venv/.library: $(METADATA)
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(INSTALL) -e .
+	@touch $@
+
+.venv/.tools: $(METADATA)
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(INSTALL) -e ".[dev,optuna,dask]"
+	@touch $@ .venv/.library
+
+.venv-oldest/.tools: $(METADATA)
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python $(INSTALL) -e ".[dev,optuna,dask]" \
+		$$(grep -oE '(numpy|scipy)>=[0-9.]+' settings.ini | tr '>' '=')
+	@touch $@
+
+# PyTorch goes in first, so that BoTorch does not choose the version.
+.venv-bench/.peers: $(METADATA)
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(INSTALL) torch==2.13.0
+	.venv-bench/bin/python $(INSTALL) -e ".[bench]"
+	@touch $@

@@ -1,0 +1,88 @@
+"""Each of the project's checks passes a sound project, and fails when its rule is broken."""
+
+import ast
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from execnb.nbio import mk_cell, new_nb, write_nb
+
+from tools import checks, signatures
+from tools.build_site import link
+from tools.notebooks import ROOT
+
+pytestmark = pytest.mark.project
+
+NOTEBOOKS = {
+    "01_low.ipynb": ["#| default_exp low", '#| export\ndef one():\n    """One."""\n    return 1', "one()"],
+    "02_high.ipynb": ["#| default_exp high", "#| export\nfrom qexpbo.low import one\nTWO = 2"],
+}
+
+
+def printed(text, stream="stdout"):
+    return '"outputs": ' + json.dumps([{"name": stream, "output_type": "stream", "text": [text]}])
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    root = tmp_path_factory.mktemp("sound")
+    (root / "nbs").mkdir()
+    shutil.copy(ROOT / "settings.ini", root)
+    (root / "_quarto.yml").write_text("\n".join(NOTEBOOKS))
+    for name, sources in NOTEBOOKS.items():
+        write_nb(new_nb([mk_cell(source) for source in sources]), root / "nbs" / name)
+    for tool in "nbdev_clean", "nbdev_export":
+        subprocess.run([Path(sys.executable).with_name(tool)], cwd=root, check=True)
+    return root
+
+
+def test_a_sound_project_passes(sound):
+    assert not [fault for check in checks.CHECKS for fault in check(sound)]
+
+
+@pytest.mark.parametrize(
+    ("check", "file", "old", "new", "message"),
+    [
+        ("export_is_current", "qexpbo/low.py", "return 1", "return 2", "qexpbo/low.py"),
+        ("notebooks_are_clean", "nbs/01_low.ipynb", 'count": null', 'count": 3', "execution counts"),
+        ("notebooks_are_clean", "nbs/01_low.ipynb", '"outputs": []', printed("/home/x"), "local path"),
+        ("notebooks_are_clean", "nbs/01_low.ipynb", '"outputs": []', printed("!", "stderr"), "a warning"),
+        ("imports_run_one_way", "nbs/01_low.ipynb", '"one()"', '"from qexpbo.high import TWO"', "later"),
+        ("imports_run_one_way", "nbs/01_low.ipynb", '"one()"', '"from qexpbo import high"', "later"),
+        ("sidebar_lists_every_notebook", "_quarto.yml", "01_low.ipynb", "", "0 times"),
+        ("sidebar_lists_every_notebook", "_quarto.yml", "01_low", "03_gone", "does not exist"),
+        ("public_names_are_documented", "nbs/01_low.ipynb", r"\"\"\"One.\"\"\"", "pass", "no docstring"),
+        ("public_names_are_documented", "nbs/01_low.ipynb", '"one()"', '"1"', "nothing uses"),
+    ],
+)
+def test_a_fault_is_found(sound, tmp_path, check, file, old, new, message):
+    root = shutil.copytree(sound, tmp_path / "project")
+    (root / file).write_text((root / file).read_text().replace(old, new))
+    assert message in "\n".join(getattr(checks, check)(root))
+
+
+def test_signatures_are_shown_as_written():
+    source = '''
+@dataclass
+class Meter:
+    """Reads."""
+    gain: float = 1  # in volts
+    _cache: dict
+    def read(self, x: ArrayLike, *, twice: bool = False) -> Array:
+        """Once."""
+        return secret
+'''
+    shown = signatures.render(ast.parse(source).body[0], source)
+    assert "@dataclass\nclass Meter:\n    gain: float = 1  # in volts\n```" in shown
+    assert "def read(self, x: ArrayLike, *, twice: bool = False) -> Array\n" in shown
+    assert "#meter.read" in shown and "secret" not in shown and "_cache" not in shown
+
+
+def test_only_symbols_in_prose_are_linked():
+    symbols = {"Result": "36_result.ipynb", "load": "40_sweep.ipynb"}
+    assert link("a `qb.Result`", "index.ipynb", symbols) == "a [`qb.Result`](result.ipynb#result)"
+    for untouched in "`load`", "## `Result`", "[`Result`](x.html)", "```\n`Result`\n```":
+        assert link(untouched, "index.ipynb", symbols) == untouched

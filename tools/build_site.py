@@ -1,0 +1,124 @@
+"""Build the site from the notebooks' stored outputs, with Quarto if it is installed and else smalldocs."""
+
+from __future__ import annotations
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from execnb.nbio import mk_cell, read_nb, write_nb
+from nbdev import processors
+from nbdev.frontmatter import FrontmatterProc
+from nbdev.process import NBProcessor
+
+from tools import signatures
+from tools.notebooks import (
+    ROOT,
+    Notebook,
+    directives,
+    is_exported,
+    parse,
+    public_definitions,
+    read_notebooks,
+    without_number,
+)
+
+NUMBERED_PAGE = re.compile(r"\b\d+_(\w+\.ipynb)")
+# Code blocks, headings and links are matched only so that the code spans inside them are passed over.
+CODE_SPAN = re.compile(r"(?s:```.*?```)|^#.*|\[[^\]\n]*\]\([^)]*\)|`(?P<code>[^`\n]+)`", re.MULTILINE)
+
+
+def symbol_pages(notebooks: list[Notebook]) -> dict[str, str]:
+    """The page that defines each public name, leaving out names that are defined twice."""
+    found = []
+    for notebook in notebooks:
+        for node in notebook.definitions:
+            methods = public_definitions(node) if isinstance(node, ast.ClassDef) else []
+            names = [node.name, *(f"{node.name}.{m.name}" for m in methods if ast.get_docstring(m))]
+            found += [(name, notebook.name) for name in names]
+    counts = Counter(name for name, _ in found)
+    return {name: page for name, page in found if counts[name] == 1}
+
+
+def link(markdown: str, page: str, symbols: dict[str, str]) -> str:
+    """Link code spans to the pages that define them, and drop the numbers from links to notebooks."""
+
+    def replace(match: re.Match[str]) -> str:
+        code = (match["code"] or "").removesuffix("()")
+        name = code.removeprefix("qb.")
+        # One plain word, such as `load`, is more often an argument than the function of that name.
+        if symbols.get(name, page) == page or (code.isalpha() and code.islower()):
+            return match[0]
+        return f"[{match[0]}]({symbols[name]}#{name.lower()})"
+
+    return re.sub(r"(?<=\]\()" + NUMBERED_PAGE.pattern, r"\1", CODE_SPAN.sub(replace, markdown))
+
+
+def present(cell: Any) -> list[Any]:
+    """What stands on the page for a cell: `exports` shows its source, `export` signatures above a fold."""
+    if cell.cell_type != "code" or not is_exported(cell.source) or "hide" in directives(cell.source):
+        return [cell]
+    source = re.sub(r"^#\|.*\n", "", cell.source, flags=re.MULTILINE)
+    tree = parse(source)
+    if all(isinstance(node, ast.Import | ast.ImportFrom) for node in tree.body):
+        return []
+    public = public_definitions(tree)
+    if "exports" in directives(cell.source):
+        methods = [(c, m) for c in public if isinstance(c, ast.ClassDef) for m in public_definitions(c)]
+        names = [node.name for node in public] + [f"{c.name}.{m.name}" for c, m in methods]
+        anchors = "".join(f'<span id="{name.lower()}"></span>' for name in names)
+        return [mk_cell(f"```{{=html}}\n{anchors}\n```", "markdown"), mk_cell(source)]
+    shown = [mk_cell(signatures.render(node, source), "markdown") for node in public]
+    return [*shown, mk_cell(f'#| code-fold: true\n#| code-summary: "Source"\n{source}')]
+
+
+def stage(notebook: Notebook, symbols: dict[str, str], folder: Path) -> None:
+    """Write a notebook into `folder` as a plain Quarto page."""
+    page = read_nb(ROOT / "nbs" / notebook.name)
+    page.cells = [shown for cell in page.cells for shown in present(cell)]
+    if notebook.module:
+        page.cells.insert(1, mk_cell(f"::: {{.module}}\nModule `{notebook.module}`\n:::", "markdown"))
+    for number, cell in enumerate(page.cells):
+        cell.idx_ = number
+        if cell.cell_type == "markdown":
+            cell.source = link(cell.source, notebook.name, symbols)
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            if "text/markdown" in data:
+                data["text/markdown"] = [link("".join(data["text/markdown"]), notebook.name, symbols)]
+    steps = [FrontmatterProc, processors.strip_ansi, processors.hide_line, processors.rm_export]
+    NBProcessor(nb=page, procs=steps).process()
+    page.cells[0].source = re.sub(r"output-file: .*\n", "", page.cells[0].source)
+    destination = folder / without_number(notebook.name)
+    if destination.exists():
+        raise RuntimeError(f"Two notebooks would both become the page {destination.stem}; rename one.")
+    write_nb(page, destination)
+
+
+def build(destination: Path, *, quarto: bool) -> None:
+    notebooks = read_notebooks()
+    symbols = symbol_pages(notebooks)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / "site"
+        others = shutil.ignore_patterns("*.ipynb", "*.jsonl", "*.lock", ".*", "_*")
+        shutil.copytree(ROOT / "nbs", folder, ignore=others)
+        config = (ROOT / "_quarto.yml").read_text(encoding="utf-8")
+        (folder / "_quarto.yml").write_text(NUMBERED_PAGE.sub(r"\1", config), encoding="utf-8")
+        for notebook in notebooks:
+            stage(notebook, symbols, folder)
+        fallback = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict", "--quiet"]
+        command = ["quarto", "render", "--no-execute"] if quarto else fallback
+        if subprocess.run(command, cwd=folder).returncode:
+            raise RuntimeError(f"{Path(command[0]).name} could not render the site.")
+        shutil.rmtree(destination, ignore_errors=True)
+        shutil.move(folder / "_docs", destination)
+    print(f"Built {len(notebooks)} pages in {destination.name}/ with {Path(command[0]).name}.")
+
+
+if __name__ == "__main__":
+    build(ROOT / "_docs", quarto=shutil.which("quarto") is not None)

@@ -1,0 +1,101 @@
+"""The project's own rules. Each check yields one line for every fault under `root`."""
+
+from __future__ import annotations
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from tools.notebooks import parse, read_notebooks
+
+
+def _changed_by(tool: str, root: Path, pattern: str) -> list[Path]:
+    """The files matching `pattern` that differ after an nbdev `tool` runs on a copy of the notebooks."""
+
+    def contents(folder: Path) -> set[tuple[Path, str]]:
+        return {(path.relative_to(folder), path.read_text(encoding="utf-8")) for path in folder.glob(pattern)}
+
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch)
+        shutil.copy(root / "settings.ini", copy)
+        shutil.copytree(root / "nbs", copy / "nbs", ignore=shutil.ignore_patterns("results", "_*", ".*"))
+        subprocess.run([Path(sys.executable).with_name(tool)], cwd=copy, check=True)
+        return sorted({path for path, _ in contents(root) ^ contents(copy)})
+
+
+def export_is_current(root: Path) -> Iterator[str]:
+    for path in _changed_by("nbdev_export", root, "qexpbo/**/*.py"):
+        yield f"{path} is not what the notebooks export; run `make export`, or delete it if none does."
+
+
+def notebooks_are_clean(root: Path) -> Iterator[str]:
+    for path in _changed_by("nbdev_clean", root, "nbs/*.ipynb"):
+        yield f"{path} holds execution counts or editor metadata; run `make export`."
+    for notebook in read_notebooks(root):
+        for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+            text = "".join(output.get("text") or output.get("data", {}).get("text/plain", ""))
+            if output["output_type"] == "error" or output.get("name") == "stderr":
+                yield f"{notebook.name} stores an error or a warning: {text[:80]!r}."
+            elif local := re.search(r"(?<![\w.])/(tmp|home|root|work|Users|var)/\S*", text):
+                yield f"{notebook.name} stores the local path {local[0]}."
+
+
+def _imports(source: str) -> Iterator[str]:
+    """Every dotted name that a cell imports, from inside functions too."""
+    for node in ast.walk(parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imports_run_one_way(root: Path) -> Iterator[str]:
+    notebooks = read_notebooks(root)
+    homes = {notebook.module: notebook.name for notebook in notebooks if notebook.module}
+    for notebook in notebooks:
+        if not notebook.name[0].isdigit():
+            if notebook.module:
+                yield f"{notebook.name} exports a module, so it needs a number."
+            continue
+        for name in sorted({name for source in notebook.code for name in _imports(source)}):
+            home = homes.get(name) or homes.get(name.rpartition(".")[0])
+            if home and home > notebook.name:
+                yield f"{notebook.name} imports {name} from the later {home}."
+
+
+def sidebar_lists_every_notebook(root: Path) -> Iterator[str]:
+    listed = re.findall(r"\w+\.ipynb", (root / "_quarto.yml").read_text(encoding="utf-8"))
+    present = [notebook.name for notebook in read_notebooks(root)]
+    for name in sorted({*listed, *present}):
+        if name not in present:
+            yield f"_quarto.yml lists {name}, which does not exist."
+        elif listed.count(name) != 1:
+            yield f"_quarto.yml lists {name} {listed.count(name)} times; list it once."
+
+
+def public_names_are_documented(root: Path) -> Iterator[str]:
+    """Each has a docstring, and some cell uses it."""
+    notebooks = read_notebooks(root)
+    nodes = [node for notebook in notebooks for source in notebook.code for node in ast.walk(parse(source))]
+    used = {node.id for node in nodes if isinstance(node, ast.Name)}
+    used |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    for notebook in notebooks:
+        for definition in notebook.definitions:
+            if not ast.get_docstring(definition):
+                yield f"{notebook.name} exports {definition.name} with no docstring."
+            if definition.name not in used:
+                yield f"{notebook.name} exports {definition.name}, which nothing uses or shows."
+
+
+CHECKS = [
+    export_is_current,
+    notebooks_are_clean,
+    imports_run_one_way,
+    sidebar_lists_every_notebook,
+    public_names_are_documented,
+]

@@ -1,0 +1,69 @@
+"""The notebooks as the checks and the site build see them: read, never run."""
+
+from __future__ import annotations
+
+import ast
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+Definition = ast.FunctionDef | ast.ClassDef
+
+
+def directives(source: str) -> set[str]:
+    """The names in a cell's `#|` lines."""
+    return set(re.findall(r"^#\|\s*([\w-]+)", source, flags=re.MULTILINE))
+
+
+def is_exported(source: str) -> bool:
+    return bool(directives(source) & {"export", "exports", "exporti"})
+
+
+def parse(source: str) -> ast.Module:
+    """A cell's syntax tree, with IPython's `%` and `!` lines left out."""
+    try:
+        return ast.parse(source)
+    except SyntaxError:
+        return ast.parse(re.sub(r"^(\s*)[%!].*", r"\1pass", source, flags=re.MULTILINE))
+
+
+def public_definitions(parent: ast.Module | ast.ClassDef) -> list[Definition]:
+    """The functions and classes directly inside `parent`; of overloads, only the implementation."""
+    found = {node.name: node for node in parent.body if isinstance(node, Definition)}
+    return [node for name, node in found.items() if not name.startswith("_")]
+
+
+def without_number(name: str) -> str:
+    """A notebook's name as it appears in the site's addresses."""
+    return re.sub(r"^\d+_", "", name)
+
+
+@dataclass(frozen=True)
+class Notebook:
+    name: str
+    cells: list[dict[str, Any]]
+
+    @property
+    def code(self) -> list[str]:
+        return ["".join(cell["source"]) for cell in self.cells if cell["cell_type"] == "code"]
+
+    @property
+    def module(self) -> str | None:
+        """The dotted name of the module that it exports."""
+        match = re.search(r"^#\|\s*default_exp\s+(\S+)", "\n".join(self.code), flags=re.MULTILINE)
+        return f"qexpbo.{match[1]}".removesuffix(".__init__") if match else None
+
+    @property
+    def definitions(self) -> list[Definition]:
+        """The public functions and classes that it exports."""
+        return public_definitions(parse("\n".join(filter(is_exported, self.code))))
+
+
+def read_notebooks(root: Path = ROOT) -> list[Notebook]:
+    paths = sorted((root / "nbs").glob("*.ipynb"))
+    if not paths:
+        raise FileNotFoundError(f"There are no notebooks in {root / 'nbs'}.")
+    return [Notebook(path.name, json.loads(path.read_text(encoding="utf-8"))["cells"]) for path in paths]
