@@ -149,35 +149,38 @@ class Starts:
 class _Threads:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._ours = self._theirs = 0
-        self._limit: Any = None
+        self._claims = {"ours": 0, "theirs": 0}
+        self._usual: list[tuple[Any, int]] | None = None
 
     @functools.cached_property
-    def _blas(self) -> Any:
-        return ThreadpoolController().select(user_api="blas")  # searches every loaded library, so only once
+    def _libraries(self) -> Any:
+        return ThreadpoolController().select(user_api="blas").lib_controllers  # a slow search, so done once
 
-    def _count(self, ours: int, theirs: int) -> None:
+    def _count(self, whose: str, change: int) -> None:
         with self._lock:
-            self._ours, self._theirs = self._ours + ours, self._theirs + theirs
-            wanted = self._ours and not self._theirs
-            if wanted and self._limit is None:
-                self._limit = self._blas.limit(limits=1)
-            elif not wanted and self._limit is not None:
-                self._limit.restore_original_limits()
-                self._limit = None
+            self._claims[whose] += change
+            limited = self._claims["ours"] and not self._claims["theirs"]
+            if limited and self._usual is None:
+                self._usual = [(library, library.num_threads) for library in self._libraries]
+                for library in self._libraries:
+                    library.set_num_threads(1)
+            elif not limited and self._usual is not None:
+                for library, count in self._usual:
+                    library.set_num_threads(count)
+                self._usual = None
 
     @contextlib.contextmanager
-    def claim(self, *, ours: bool) -> Iterator[None]:
-        self._count(ours, not ours)
+    def claim(self, whose: str) -> Iterator[None]:
         try:
+            self._count(whose, 1)
             yield
         finally:
-            self._count(-ours, -(not ours))
+            self._count(whose, -1)
 
 
 _threads = _Threads()
-one_thread = functools.partial(_threads.claim, ours=True)
-all_threads = functools.partial(_threads.claim, ours=False)
+one_thread = functools.partial(_threads.claim, "ours")
+all_threads = functools.partial(_threads.claim, "theirs")
 
 # %% ../nbs/34_history.ipynb #25c45919
 @dataclass(eq=False)

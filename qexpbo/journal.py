@@ -95,9 +95,12 @@ def _facts(header: dict[str, Any]) -> dict[str, str]:
 def _check_header(found: Any, wanted: dict[str, Any]) -> None:
     if not isinstance(found, dict) or found.get("format") != _FORMAT:
         raise ValueError("this is not the first line of a qexpbo journal. Give the journal another name.")
-    if found["version"] != _VERSION:
-        raise ValueError(f"its version is {found['version']!r}, and this release reads 1. Upgrade qexpbo.")
-    there, here = _facts(found), _facts(wanted)
+    if (version := found.get("version")) != _VERSION:
+        raise ValueError(f"its version is {version!r}, and this release reads version 1. Upgrade qexpbo.")
+    try:
+        there, here = _facts(found), _facts(wanted)
+    except (KeyError, TypeError, AttributeError):
+        raise ValueError("the header is damaged. Copy it from a new journal for the same space.") from None
     for name in here | there:
         if there.get(name) != here.get(name):
             raise ValueError(
@@ -105,7 +108,27 @@ def _check_header(found: Any, wanted: dict[str, Any]) -> None:
                 "Use the same as before, or give the journal another name."
             )
 
-# %% ../nbs/33_journal.ipynb #9415498b
+# %% ../nbs/33_journal.ipynb #4066720e
+def _load(line: bytes) -> Any:
+    """What a line holds, or None if it is not JSON."""
+    try:
+        return json.loads(line.decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise ValueError("the text is not UTF-8. Save it as UTF-8.") from None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _read_entry(record: Any, space: Space) -> Entry:
+    if not isinstance(record, dict) or not {"x", "y"} <= record.keys():
+        raise ValueError('a reading is one JSON object with an "x" and a "y". Mend that line or delete it.')
+    x, (y, error) = record["x"], read_value(record["y"])
+    if isinstance(x, dict):  # JSON turns names into text, and a table's may have been numbers
+        names = dict(zip(space.labels, space.names, strict=True))
+        x = {names.get(label, label): value for label, value in x.items()}
+    return Entry(space.read(x), y, error and str(record.get("error") or error))
+
+# %% ../nbs/33_journal.ipynb #982f8abd
 def warn(message: str) -> None:
     """Warn from the first caller outside this package."""
     frame, level = sys._getframe(1), 2
@@ -113,7 +136,7 @@ def warn(message: str) -> None:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 
-# %% ../nbs/33_journal.ipynb #1fb71133
+# %% ../nbs/33_journal.ipynb #a7c1f5b0
 _PATIENCE = 120  # seconds to wait for another process's write
 
 
@@ -139,18 +162,32 @@ class Journal:
                 )
         self._offset = self._lines = 0
         self._last = b""  # the line that ends at the offset
+        self._begun = False  # whether the header is behind us
         self._torn = b""
+        self._holder: int | None = None
 
     def _error(self, number: int, reason: str) -> ValueError:
         return ValueError(f"Journal {self.name!r}, line {number}: {reason} The file was not changed.")
+
+    def _changed(self) -> ValueError:
+        return ValueError(
+            f"Journal {self.name!r} was edited or removed during the run; start again to reread it."
+        )
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[FileIO]:
         from filelock import FileLock
 
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{self._path}.lock", timeout=_PATIENCE), FileIO(self._path, "a+") as file:
+        if self._holder != os.getpid():  # a lock cannot be handed to another process
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock, self._holder = FileLock(f"{self._path}.lock", timeout=_PATIENCE), os.getpid()
+        if self._offset and not self._path.exists():
+            raise self._changed()
+        with self._lock, FileIO(self._path, "a+") as file:
             yield file
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_lock": None, "_holder": None}
 
     def has_news(self) -> bool:
         """Whether `read` has anything to do, which takes no lock to find out."""
@@ -181,18 +218,18 @@ class Journal:
 
     def _exchange(self, line: bytes) -> list[Entry]:
         """Read what is new and append `line`; after an error, neither has happened."""
-        before = self._offset, self._lines, self._last
+        before = self._offset, self._lines, self._last, self._begun
         try:
             with self._open() as file:
                 entries = self._catch_up(file)
-                if not self._lines:
+                if not self._begun:
                     self._write(file, _line(self._header))
                     _sync_folder(self._path.parent)
                 if line:
                     self._write(file, line)
             return entries
         except BaseException:
-            self._offset, self._lines, self._last = before
+            self._offset, self._lines, self._last, self._begun = before
             raise
 
     def _catch_up(self, file: FileIO) -> list[Entry]:
@@ -203,9 +240,7 @@ class Journal:
         file.seek(self._offset - len(self._last))
         data = file.readall()
         if not data.startswith(self._last):
-            raise ValueError(
-                f"Journal {self.name!r} was edited or removed during the run; start again to read it afresh."
-            )
+            raise self._changed()
         data, entries = data[len(self._last) :], []
         if not self._offset and data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise self._error(1, "the text is UTF-16. Save it as UTF-8.")
@@ -217,51 +252,42 @@ class Journal:
         return entries
 
     def _advance(self, line: bytes) -> None:
-        # A newline that completes an unfinished line does not start another.
-        self._lines += not self._last or self._last.endswith((b"\n", b"\r"))
-        self._offset, self._last = self._offset + len(line), line
+        self._lines += not self._unfinished  # the newline that ends a line belongs to that line
+        self._offset += len(line)
+        self._last = line if line.strip() else self._last[-200:] + line
+
+    @property
+    def _unfinished(self) -> bool:
+        return self._last[-1:] not in b"\r\n"
 
     def _is_torn(self, line: bytes) -> bool:
-        if not self._lines:  # anything but the start of our own header is somebody's file
+        if not self._begun:  # anything but the start of our own header is somebody's file
             header = _line(self._header)[:-1]
             return line != header and header.startswith(line.rstrip(b"\0"))
         try:
-            json.loads(line)
+            json.JSONDecoder().raw_decode(line.decode(errors="replace").lstrip())
         except (ValueError, RecursionError):
             if line.strip() and line != self._torn:
                 warn(f"Journal {self.name!r} ends in a torn line, which is skipped: {line[:200]!r}")
             self._torn = line
-            return True
+            return bool(line.strip())
         return False
 
     def _parse(self, line: bytes) -> list[Entry]:
-        number, remedy = self._lines + 1, "Mend that line or delete it."
-        if self._lines and not line.strip():
+        if not line.removeprefix(codecs.BOM_UTF8).strip():
             return []
         try:
-            record = json.loads(line.decode("utf-8-sig"))
-        except UnicodeDecodeError:
-            raise self._error(number, "the text is not UTF-8. Save it as UTF-8.") from None
-        except (ValueError, RecursionError):
-            if number > 1:
-                raise self._error(number, f"{line[:60]!r} is not a line of JSON. {remedy}") from None
-            record = None
-        try:
-            if number == 1:
-                _check_header(record, self._header)
-                return []
-            y, error = read_value(record["y"])
-            return [Entry(self._space.read(record["x"]), y, error and str(record.get("error") or error))]
+            record = _load(line)
+            if self._begun:
+                return [_read_entry(record, self._space)]
+            _check_header(record, self._header)
         except ValueError as error:
-            raise self._error(number, str(error)) from None
-        except (KeyError, TypeError, AttributeError):
-            reason = (
-                'it needs an "x" and a "y". ' + remedy if number > 1 else "the header is damaged. Restore it."
-            )
-            raise self._error(number, reason) from None
+            raise self._error(self._lines + 1, str(error)) from None
+        self._begun = True
+        return []
 
     def _write(self, file: FileIO, line: bytes) -> None:
-        data = line if not self._last or self._last.endswith((b"\n", b"\r")) else b"\n" + line
+        data = b"\n" + line if self._unfinished else line
         if file.seek(0, os.SEEK_END) > self._offset:
             file.truncate(self._offset)  # the torn line
         try:
@@ -275,6 +301,7 @@ class Journal:
             raise
         for part in data.splitlines(keepends=True):
             self._advance(part)
+        self._begun = True
 
 
 def _has_no_name(choice: Any) -> bool:

@@ -27,12 +27,12 @@ from .space import Point, Setting, SpaceLike, as_space
 # %% auto #0
 __all__ = ['MAX_READINGS', 'MAX_BATCH', 'uninterrupted', 'Optimizer']
 
-# %% ../nbs/37_optimizer.ipynb #d1962db1
+# %% ../nbs/37_optimizer.ipynb #eb0f64d0
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
     """Put off Ctrl-C until the end of the block."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-        yield
+        yield  # only the main thread is ever interrupted, and only a Python handler can be put back
         return
     held: list[int] = []
     usual = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
@@ -43,7 +43,7 @@ def uninterrupted() -> Iterator[None]:
         if held:
             signal.raise_signal(signal.SIGINT)
 
-# %% ../nbs/37_optimizer.ipynb #c52c9827
+# %% ../nbs/37_optimizer.ipynb #04fc3dc5
 MAX_READINGS = 10_000
 MAX_BATCH = 1000
 _ROUNDING = 0.02  # of a parameter's range: how far a told point may lie from the pending one it answers
@@ -99,7 +99,11 @@ class Optimizer:
     def tell(self, x: Point, y: Any) -> None:
         """Record the reading `y` at any point `x`. None, NaN, infinity or an exception records a failure."""
         entry = Entry(self._read(x), *read_value(y))
-        with uninterrupted(), self._lock:
+        with uninterrupted():
+            self._record(entry)
+
+    def _record(self, entry: Entry) -> None:
+        with self._lock:
             self._check_room(1)
             earlier = self._journal.append(entry) if self._journal else []
             for each in (*earlier, entry):

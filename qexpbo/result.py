@@ -17,7 +17,7 @@ import numpy as np
 from ._checks import Array
 from .history import Fit, History, one_thread
 from .methods.base import Model
-from .parameters import Categorical, Integer
+from .parameters import Categorical, Parameter, Real
 from .space import Point, Setting, Space
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ class Result:
         return frame
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the readings in order, with today's estimate of the best point that had been measured by then."""
+        """Plot the readings in order, and the model's estimate of the best point among those so far."""
         from qexpbo.plots import plot_history
 
         usable = [k for k in self._modelled if self._entries[k].setting.inside]
@@ -190,19 +190,10 @@ class Result:
         return plot_importance(self._predict_rows, self._sweeps(), ax=ax)
 
     def _sweeps(self) -> list[Sweep]:
-        from qexpbo.plots import Sweep
-
         if (best := self._answer[0]) is None:
             raise ValueError("There is no recommendation yet; tell the optimizer a reading inside the space.")
-        sweeps = []
-        for label, parameter, at in zip(self._space.labels, self._space.parameters, best.values, strict=True):
-            if parameter.width and isinstance(parameter, Categorical):
-                sweeps.append(Sweep(label, list(parameter.choices), at, "category"))
-            elif parameter.width and not isinstance(parameter, Categorical):
-                values = [parameter.decode([place]) for place in np.linspace(0, 1, 81).tolist()]
-                values = sorted(set(values)) if isinstance(parameter, Integer) else values
-                sweeps.append(Sweep(label, values, at, "log" if parameter.log else "linear"))
-        return sweeps
+        columns = zip(self._space.labels, self._space.parameters, best.values, strict=True)
+        return [_sweep(label, parameter, at) for label, parameter, at in columns if parameter.width]
 
     def _predict_rows(self, rows: Sequence[Sequence[Any]]) -> tuple[Array, Array, Array]:
         """`predict`, for rows that hold a value for each parameter that is not fixed."""
@@ -213,38 +204,13 @@ class Result:
         ]
         return self._band(settings)
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
-        count = len(self._entries)
-        title = f"Result of {count:,} reading{'' if count == 1 else 's'} ({self.direction})"
-        rows = {"x": "none yet: no point in the space has given a reading"}
-        if self.x is not None:
-            (low, high), (best_x, best_y) = self.interval, self.best_observed
-            digits = _digits(self.fun, high - low)
-            rows = {
-                "x": _show(self.x),
-                "fun": f"{self.fun:.{digits}g}, 95% interval {low:.{digits}g} to {high:.{digits}g}",
-                "best_observed": f"{best_y:.{digits}g} at {_show(best_x)}",
-            }
-        for name, indices in (("outliers", self.outliers), ("failed", self.failed)):
-            more = f" and {len(indices) - 12:,} more" if len(indices) > 12 else ""
-            rows[name] = ", ".join(map(str, indices[:12])) + more or "none"
-        return title, rows
-
     def __repr__(self) -> str:
-        title, rows = self._summary()
-        return "\n".join([title, *(f"  {name:<13}  {text}" for name, text in rows.items())])
+        return _as_text(*_summary(self))
 
     def _repr_html_(self) -> str:
-        title, rows = self._summary()
-        left = 'style="text-align: left"'
-        # Notebooks look for TeX between dollar signs everywhere but in code.
-        cells = (
-            f"<tr><th {left}>{name}</th><td {left}><code>{html.escape(text)}</code></td></tr>"
-            for name, text in rows.items()
-        )
-        return f'<table><thead><tr><th colspan="2" {left}>{title}</th></tr></thead><tbody>{"".join(cells)}</tbody></table>'
+        return _as_html(*_summary(self))
 
-
+# %% ../nbs/36_result.ipynb #42fff47d
 def _digits(value: float, width: float) -> int:
     """Enough significant digits to tell the ends of an interval apart."""
     if not (0 < width < math.inf and 0 < abs(value) < math.inf):
@@ -252,10 +218,55 @@ def _digits(value: float, width: float) -> int:
     return min(15, max(4, 2 + math.ceil(math.log10(abs(value)) - math.log10(width))))
 
 
-def _show(point: Point) -> str:
-    def show(value: Any) -> str:
-        return f"{value:.5g}" if isinstance(value, float) else reprlib.repr(value)
+def _show(point: Point, space: Space) -> str:
+    def show(value: Any, parameter: Parameter) -> str:
+        if not isinstance(parameter, Real):
+            return reprlib.repr(value)
+        return f"{value:.{2 + _digits(value, parameter.high - parameter.low)}g}"
 
+    values = point.values() if isinstance(point, dict) else point
+    shown = list(map(show, values, space.parameters))
     if isinstance(point, dict):
-        return "{" + ", ".join(f"{name!r}: {show(value)}" for name, value in point.items()) + "}"
-    return "[" + ", ".join(map(show, point.tolist() if isinstance(point, np.ndarray) else point)) + "]"
+        return "{" + ", ".join(map("{!r}: {}".format, point, shown)) + "}"
+    return "[" + ", ".join(shown) + "]"
+
+
+def _summary(result: Result) -> tuple[str, dict[str, str]]:
+    count = len(result.ys)
+    title = f"Result of {count:,} reading{'' if count == 1 else 's'} ({result.direction})"
+    rows = {"x": "none yet: no point in the space has given a reading"}
+    if result.x is not None:
+        (low, high), (best_x, best_y) = result.interval, result.best_observed
+        digits = _digits(result.fun, high - low)
+        rows = {
+            "x": _show(result.x, result._space),
+            "fun": f"{result.fun:.{digits}g}, 95% interval {low:.{digits}g} to {high:.{digits}g}",
+            "best_observed": f"{best_y:.{digits}g} at {_show(best_x, result._space)}",
+        }
+    for name, indices in (("outliers", result.outliers), ("failed", result.failed)):
+        more = f" and {len(indices) - 12:,} more" if len(indices) > 12 else ""
+        rows[name] = f"{indices[:12]}{more}" if indices else "none"
+    return title, rows
+
+
+def _as_text(title: str, rows: dict[str, str]) -> str:
+    return "\n".join([title, *(f"  {name:<13}  {text}" for name, text in rows.items())])
+
+
+def _as_html(title: str, rows: dict[str, str]) -> str:
+    # Notebooks look for TeX between dollar signs everywhere but in code.
+    left, wrapped = 'style="text-align: left"', 'style="white-space: pre-wrap"'
+    body = "".join(
+        f"<tr><th {left}>{name}</th><td {left}><code {wrapped}>{html.escape(text)}</code></td></tr>"
+        for name, text in rows.items()
+    )
+    return f'<table><thead><tr><th colspan="2" {left}>{title}</th></tr></thead><tbody>{body}</tbody></table>'
+
+# %% ../nbs/36_result.ipynb #aa4af39d
+def _sweep(label: str, parameter: Parameter, at: Any) -> Sweep:
+    from qexpbo.plots import Sweep
+
+    if isinstance(parameter, Categorical):
+        return Sweep(label, list(parameter.choices), at, "category")
+    values = sorted({parameter.decode([place]) for place in np.linspace(0, 1, 81).tolist()})
+    return Sweep(label, values, at, "log" if parameter.log else "linear")

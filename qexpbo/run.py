@@ -16,7 +16,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ._checks import check_count
-from .journal import warn
+from .journal import Entry, read_value, warn
 from .methods.base import Method
 from .optimizer import MAX_READINGS, Optimizer, uninterrupted
 from .result import Result
@@ -26,7 +26,7 @@ from .workers import Catch, Objective, Workers, hire
 # %% auto #0
 __all__ = ['Callback', 'minimize', 'maximize']
 
-# %% ../nbs/39_run.ipynb #285e93f5
+# %% ../nbs/39_run.ipynb #7771df56
 Callback = Callable[[Result], object]
 
 
@@ -52,15 +52,16 @@ def _says_stop(callback: Callback, result: Result) -> bool:
         return True
     return answer is True or answer is np.True_  # whatever else it happens to return means nothing
 
-
+# %% ../nbs/39_run.ipynb #45646600
 def _keep(optimizer: Optimizer, x: Point, y: Any) -> None:
     """Tell a reading. If the journal cannot take it, keep it and all later ones in memory, and raise."""
+    entry = Entry(optimizer._space.read(x), *read_value(y))
     try:
-        optimizer.tell(x, y)
+        optimizer._record(entry)
     except (OSError, ValueError):
         if optimizer._journal is not None:
             optimizer._journal = None
-            optimizer.tell(x, y)
+            optimizer._record(entry)
         raise
 
 
@@ -83,7 +84,7 @@ def _spend(
                     workers.wait()
                 else:
                     break
-            except Exception as raised:  # readings under way are paid for, so wait for them before raising
+            except Exception as raised:
                 error, stopping = error or raised, True
             except BaseException:
                 for x, y in workers.salvage():
@@ -92,7 +93,7 @@ def _spend(
     if error is not None:
         raise error
 
-
+# %% ../nbs/39_run.ipynb #528b5ad0
 def _run(
     optimizer: Callable[[], Optimizer],
     f: Objective,
@@ -130,7 +131,7 @@ def _run(
         raise
     return result
 
-# %% ../nbs/39_run.ipynb #b92167cc
+# %% ../nbs/39_run.ipynb #bc9d17e2
 def minimize(
     f: Objective,
     space: SpaceLike,
@@ -158,7 +159,7 @@ def minimize(
         progress,
     )
 
-
+# %% ../nbs/39_run.ipynb #0af84b53
 def maximize(
     f: Objective,
     space: SpaceLike,

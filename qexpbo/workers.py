@@ -12,7 +12,6 @@ import reprlib
 import signal
 import threading
 import time
-import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
@@ -26,7 +25,7 @@ from .space import Point, own_copy
 # %% auto #0
 __all__ = ['Objective', 'Catch', 'MAX_WORKERS', 'Workers', 'hire']
 
-# %% ../nbs/38_workers.ipynb #06c91fec
+# %% ../nbs/38_workers.ipynb #51172253
 Objective = Callable[[Any], Any]
 Catch = type[Exception] | tuple[type[Exception], ...] | list[type[Exception]]
 
@@ -36,7 +35,7 @@ class _Attempt:
     f: Objective
     x: Point
     catch: tuple[type[Exception], ...]
-    ticket: uuid.UUID = field(default_factory=uuid.uuid4)
+    ticket: bytes = field(default_factory=lambda: os.urandom(16))
 
 
 def _measure(attempt: _Attempt) -> float | Failure:
@@ -47,7 +46,7 @@ def _measure(attempt: _Attempt) -> float | Failure:
     y, reason = read_value(returned)
     return y if reason is None else Failure(reason)
 
-# %% ../nbs/38_workers.ipynb #598860bc
+# %% ../nbs/38_workers.ipynb #7d8b92a9
 class Workers:
     """Runs attempts, `count` at a time. This base class runs them in the calling thread."""
 
@@ -101,7 +100,7 @@ class Workers:
         ]
         return [self.take(future) for future in arrived if isinstance(future.result(), float)]
 
-# %% ../nbs/38_workers.ipynb #7d8b92a9
+# %% ../nbs/38_workers.ipynb #725775c8
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
@@ -143,7 +142,7 @@ class _Processes(Workers):
         self._pools[pool] = pool.submit(_measure, attempt)
         return self._pools[pool]
 
-# %% ../nbs/38_workers.ipynb #725775c8
+# %% ../nbs/38_workers.ipynb #fb8817f3
 class _Borrowed(Workers):
     _deaths = ("KilledWorker",)
     executor: Executor
@@ -164,7 +163,7 @@ def _capacity(executor: Any) -> int:
         return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
-# %% ../nbs/38_workers.ipynb #fb8817f3
+# %% ../nbs/38_workers.ipynb #6674c8b0
 MAX_WORKERS = 1000
 
 
