@@ -5,12 +5,14 @@ project:
 
 format:
   html:
+    theme: default  # the others load web fonts
     css: site.css
-    toc: true
-    toc-depth: 2
+    toc: false  # pages are short, and the source needs the width
+    fontsize: 16px
 
 website:
   title: qexpbo
+  favicon: favicon.svg
   page-navigation: true
   sidebar:
     style: docked
@@ -22,6 +24,8 @@ website:
           - 69_api.ipynb
       - section: The mathematics
         contents:
+          - 01_distribution.ipynb
+          - 02_variance.ipynb
           - 04_ucb.ipynb
           - 05_improvement.ipynb
       - section: The model
@@ -74,6 +78,8 @@ website:
           - 63_grid.ipynb
           - 64_settings.ipynb
           - 65_advice.ipynb
+          - 66_suggest.ipynb
+          - 67_optuna.ipynb
           - 68_cli.ipynb
       - section: Appendix
         contents:

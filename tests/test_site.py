@@ -80,7 +80,8 @@ def tab():
     def answer(route):
         url = route.request.url
         if "/katex@" in url:
-            route.fulfill(path=KATEX / url.split("/dist/")[1], headers={"Access-Control-Allow-Origin": "*"})
+            file = KATEX / url.split("/dist/")[1].replace(".min.", ".")  # Debian minifies only some
+            route.fulfill(path=file, headers={"Access-Control-Allow-Origin": "*"})
         else:
             route.abort()  # shows up as a console error
 
@@ -94,8 +95,8 @@ def faults_at_phone_width(tab, url):
     errors = []
 
     def on_console(message):
-        if message.type == "error" and not message.location["url"].endswith("favicon.ico"):
-            errors.append(message.text)
+        if message.type == "error":
+            errors.append(f"{message.text} {message.location['url']}")
 
     def on_exception(error):
         errors.append(str(error))
