@@ -165,10 +165,28 @@ def _choose_sheet(sheets: list[Sheet], result: str, name: str | None) -> tuple[S
     return headed[0]
 
 # %% ../../nbs/62_layout.ipynb #9eba3512
+def _whole_header(above: list[str], header: list[str], below: list[str]) -> list[str]:
+    """`header`, with its gaps filled from a neighbouring row that is not an experiment."""
+    if _filled(below) > 1 and any(lower and not name for name, lower in zip(header, below, strict=True)):
+        # The lower row names the members of a group; elsewhere it holds units.
+        grouped = [not name or after == "" for name, after in zip(header, [*header[1:], None], strict=True)]
+        return [
+            lower if lower and part else name
+            for name, lower, part in zip(header, below, grouped, strict=True)
+        ]
+    if _filled(above) > 1:
+        return [name or upper for name, upper in zip(header, above + [""] * len(header), strict=False)]
+    return header
+
+# %% ../../nbs/62_layout.ipynb #deb36c4b
 _TOTALS = re.compile(
     r"(grand |sub ?)?totals?|sum(me)?|somme|gesamt|(mean|average|avg|median|min(imum)?|max(imum)?|count)"
     r"|mittelwert|moyenne|promedio|sd|st(d|dev|d dev|andard deviation)|合计|合計|平均|итого"
 )
+
+
+def _is_total(cell: str) -> bool:
+    return bool(_TOTALS.fullmatch(" ".join(words(cell))))
 
 
 def _check_widths(rows: dict[int, list[str]], width: int, delimiter: str) -> None:
@@ -183,7 +201,8 @@ def _check_widths(rows: dict[int, list[str]], width: int, delimiter: str) -> Non
 
 def _other_rows(rows: dict[int, list[str]], header: list[str]) -> list[int]:
     """The numbers of the rows that are not experiments."""
-    numeric = [holds_numbers(column) for column in zip(*rows.values(), strict=True)]
+    columns = zip(*rows.values(), strict=True)
+    numeric = [holds_numbers(cell for cell in cells[1:] or cells if not _is_total(cell)) for cells in columns]
     labels = Counter((place, fold(cell)) for row in rows.values() for place, cell in enumerate(row) if cell)
     names = list(map(fold, header))
 
@@ -191,6 +210,10 @@ def _other_rows(rows: dict[int, list[str]], header: list[str]) -> list[int]:
         """The row's first cell, if that is text found nowhere else in its column."""
         place, cell = next((place, cell) for place, cell in enumerate(row) if cell)
         return cell if labels[place, fold(cell)] == 1 and not parse_number(cell) else ""
+
+    def is_subtotal(row: list[str]) -> bool:
+        place, cell = next((place, cell) for place, cell in enumerate(row) if cell)
+        return _is_total(cell) and (numeric[place] or "total" in fold(cell))
 
     def is_remark(row: list[str]) -> bool:
         alone = _filled(row) == 1 and bool(first_text(row))
@@ -200,15 +223,15 @@ def _other_rows(rows: dict[int, list[str]], header: list[str]) -> list[int]:
         under_numbers = [cell for cell, wanted in zip(row, numeric, strict=True) if wanted]
         return not any(map(parse_number, under_numbers)) and not all(map(lacks_number, under_numbers))
 
-    other = {number for number, row in rows.items() if is_remark(row)}
+    other = {number for number, row in rows.items() if is_remark(row) or is_subtotal(row)}
     rest = [number for number in rows if number not in other]
     if rest and is_units(rows[rest[0]]):
         other.add(rest.pop(0))
-    while rest and _TOTALS.fullmatch(" ".join(words(first_text(rows[rest[-1]])))):
+    while rest and _is_total(first_text(rows[rest[-1]])):
         other.add(rest.pop())
     return sorted(other)
 
-# %% ../../nbs/62_layout.ipynb #ce623b9f
+# %% ../../nbs/62_layout.ipynb #889e210a
 def read_table(
     path: Path,
     result: str,
@@ -231,7 +254,16 @@ def read_table(
     rows = {number: (row + [""] * len(header))[: len(header)] for number, row in rows.items()}
     if other := sorted(comments + _other_rows(rows, header)):
         notes.append(f"Passed over {name_rows(other)}: units, totals or remarks rather than experiments.")
+    header = _whole_header(chosen.rows.get(top - 1, []), header, rows.get(top + 1, []) * (top + 1 in other))
     rows = {number: rows[number] for number in sorted(rows.keys() - other)}
+    if (
+        matching(result, header[:1])
+        and holds_numbers(header)
+        and not any(parse_number(row[0]) for row in rows.values())
+    ):
+        raise ValueError(
+            f"Row {top} holds the results side by side; transpose the table to a row an experiment."
+        )
     columns = [
         Column(unguard(name), {number: unguard(row[place]) for number, row in rows.items()})
         for place, name in enumerate(header)

@@ -129,7 +129,9 @@ _REMEDY = "correct it, or leave the column out with --ignore"
 
 
 def _typed(text: str) -> float | None:
-    """A number from the command line, where neither mark separates thousands."""
+    """A number from the command line, where a point is always a decimal point."""
+    if re.search(r"[1-9]\d*,\d{3}(?!\d)", text):
+        raise ValueError(f"{quote(text)} is ambiguous; use a decimal point, and no thousands separator.")
     number = parse_number(clean(text).replace(",", "."))
     value = number.values.get(".") if number else None
     return value if value is not None and math.isfinite(value) else None
@@ -188,8 +190,8 @@ def _labels(column: Column, given: Sequence[str] | None) -> Setting:
 def _listed(table: Table, column: Column, given: Sequence[str]) -> Setting:
     if isinstance(given, str) or not given or not all(map(clean, given)):
         raise ValueError(f"The choices of {quote(column.name)} are {given!r}; list one or more, none empty.")
-    typed = [_typed(choice) for choice in given]
-    numbers = sorted({number for number in typed if number is not None})
+    typed = [parse_number(clean(choice)) and _typed(choice) for choice in given]
+    numbers = sorted({number for number in typed if isinstance(number, float)})
     # Labels such as 1a and 1b look like one number with two units.
     coded = (
         len(set(column.units) - {""}) > 1 or len({re.sub(r"[-+\d., ]", "", choice) for choice in given}) > 1
