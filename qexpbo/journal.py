@@ -94,9 +94,16 @@ def _facts(header: dict[str, Any]) -> dict[str, str]:
 
 def _check_header(found: Any, wanted: dict[str, Any]) -> None:
     if not isinstance(found, dict) or found.get("format") != _FORMAT:
-        raise ValueError("this is not the first line of a qexpbo journal. Give the journal another name.")
-    if (version := found.get("version")) != _VERSION:
-        raise ValueError(f"its version is {version!r}, and this release reads version 1. Upgrade qexpbo.")
+        raise ValueError(
+            f'a journal opens with one line of JSON that has "format": "{_FORMAT}". '
+            "Restore that line, or if this is some other file, give the journal another name."
+        )
+    version = found.get("version")
+    if version != _VERSION:
+        remedy = (
+            "Upgrade qexpbo." if isinstance(version, int) and version > _VERSION else "Restore that line."
+        )
+        raise ValueError(f"its version is {version!r}, and this release reads version {_VERSION}. {remedy}")
     try:
         there, here = _facts(found), _facts(wanted)
     except (KeyError, TypeError, AttributeError):

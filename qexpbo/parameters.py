@@ -9,6 +9,7 @@ import json
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -197,7 +198,7 @@ def as_plain(value: Any) -> Any:
 
 def as_key(value: Any) -> str:
     """The plain form of `value` as text, equal for values that mean the same."""
-    return json.dumps(as_plain(value), sort_keys=True)
+    return unicodedata.normalize("NFC", json.dumps(as_plain(value), sort_keys=True, ensure_ascii=False))
 
 # %% ../nbs/30_parameters.ipynb #2f92c66e
 @dataclass(frozen=True, init=False)

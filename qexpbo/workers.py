@@ -123,10 +123,9 @@ class _Processes(Workers):
         return self
 
     def _dismiss(self) -> None:
-        for pool, future in self._pools.items():
-            pool.shutdown(wait=not future.done(), kill_workers=not future.done())
-        for pool in self._pools:
-            pool.shutdown()
+        with concurrent.futures.ThreadPoolExecutor() as together:
+            for pool, future in self._pools.items():
+                together.submit(pool.shutdown, kill_workers=not future.done())
 
     def _submit(self, attempt: _Attempt) -> Future[Any]:
         from loky import BrokenProcessPool, ProcessPoolExecutor

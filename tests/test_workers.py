@@ -1,0 +1,191 @@
+"""Parallel runs on real worker processes, some of which die."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from multiprocessing import get_context
+
+import cloudpickle
+import numpy as np
+import psutil
+import pytest
+
+import qexpbo as qb
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+BOX = [(0, 1), (0, 1)]
+
+# Workers cannot import this file, so its functions travel whole, as a notebook's do.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def take_number(folder):
+    """0 for the first caller in any process, 1 for the next, and so on."""
+    for number in range(1000):
+        try:
+            (folder / f"call-{number}").touch(exist_ok=False)
+            return number
+        except FileExistsError:
+            pass
+
+
+def test_a_free_worker_goes_on_while_another_is_busy(tmp_path):
+    def objective(x):
+        if (number := take_number(tmp_path)) == 0:
+            wait_until((tmp_path / "call-9").exists)
+        x[:] = -1
+        return number
+
+    before = set(psutil.Process().children())
+    result = qb.minimize(lambda x: objective(x), BOX, 10, seed=0, workers=2)
+    assert sorted(result.ys) == list(range(10)) and result.ys.tolist().index(0) >= 8
+    assert len(np.unique(result.xs, axis=0)) == 10 and result.xs.min() >= 0
+    left = set(psutil.Process().children()) - before
+    assert all("resource_tracker" in " ".join(child.cmdline()) for child in left)
+
+
+def test_a_dead_worker_costs_only_its_own_reading(tmp_path):
+    def objective(x):
+        number = take_number(tmp_path)
+        if number == 0:  # still measuring when the other worker dies
+            wait_until((tmp_path / "call-3").exists)
+        if number == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if number == 5:
+            raise TimeoutError("no answer")
+        return number
+
+    result = qb.minimize(objective, BOX, 8, seed=0, workers=2, catch=TimeoutError)
+    assert sorted(result.errors.values()) == ["TimeoutError: no answer", "the worker died"]
+    assert sorted(np.delete(result.ys, result.failed)) == [0, 1, 3, 4, 6, 7]
+
+
+def test_an_objective_that_cannot_travel_is_an_error_even_with_catch():
+    lock = threading.Lock()
+    with pytest.raises(Exception, match="(?i)pickle") as raised:
+        qb.minimize(lambda x: lock.locked(), BOX, 1, workers=2, catch=Exception)
+    assert len(raised.value.partial_result.ys) == 0
+
+
+def test_a_broken_pool_of_the_callers_is_an_error_not_a_budget_of_failures():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert pool.submit(os._exit, 1).exception(90)
+        with pytest.raises(BrokenExecutor) as raised:
+            qb.minimize(np.sum, BOX, 8, executor=pool)
+    assert raised.value.partial_result.failed == []
+
+
+SCRIPT = """
+import os, signal, time
+import qexpbo as qb
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+def objective(x):
+    if os.path.exists("hang"):
+        open(f"worker-{os.getpid()}", "w").close()
+        time.sleep(600)
+    return x.sum()
+
+def hang_after_five(result):
+    if len(result.ys) == 5:
+        open("hang", "w").close()
+
+try:
+    options = {"method": "random", "workers": 2, "journal": "run.jsonl", "callback": hang_after_five}
+    qb.minimize(objective, [(0, 1), (0, 1)], 99, **options)
+except KeyboardInterrupt as error:
+    print(len(error.partial_result.ys), len(error.partial_result.failed))
+"""
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "sigkill"])
+def test_workers_end_with_their_parent(how, tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)  # with no __main__ guard, as people write them
+    command = [sys.executable, "script.py"]
+    parent = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, start_new_session=True)
+    try:
+        wait_until(lambda: len(list(tmp_path.glob("worker-*"))) == 2)
+        if how == "ctrl-c":
+            os.killpg(parent.pid, signal.SIGINT)  # a terminal signals the whole group
+        else:
+            parent.kill()
+        output, _ = parent.communicate(timeout=60)
+    finally:
+        parent.kill()
+    for marker in tmp_path.glob("worker-*"):
+        wait_until(lambda marker=marker: has_ended(int(marker.name.removeprefix("worker-"))))
+    saved = len((tmp_path / "run.jsonl").read_text().splitlines()) - 1
+    assert saved >= 5
+    if how == "ctrl-c":
+        assert output.split() == [b"%d" % saved, b"0"]
+
+
+@pytest.fixture(scope="module")
+def client():
+    import dask
+    from distributed import Client, LocalCluster
+
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_dask_measures_a_repeated_point_again(client, tmp_path):
+    result = qb.minimize(lambda x: take_number(tmp_path), [(1, 1)], 6, executor=client.get_executor())
+    assert sorted(result.ys) == list(range(6))
+
+
+def test_dask_loses_nothing_when_a_worker_is_killed(client, tmp_path):
+    def objective(point):
+        number = take_number(tmp_path)
+        if number == 0:  # both workers are in use
+            wait_until((tmp_path / "call-1").exists)
+        if number == 4:
+            (tmp_path / "victim").write_text(str(os.getpid()))
+            os.kill(os.getpid(), signal.SIGKILL)
+        return (point["a"] - 0.3) ** 2
+
+    result = qb.minimize(objective, {"a": (0, 1)}, 14, seed=0, executor=client.get_executor())
+    assert has_ended(int((tmp_path / "victim").read_text()))
+    assert len(result.ys) == 14 and result.failed == []
+    assert result.ys.tolist() == [(point["a"] - 0.3) ** 2 for point in result.xs]
+    assert abs(result.x["a"] - 0.3) < 0.1
+
+
+def test_a_point_that_kills_every_dask_worker_is_one_failure(client):
+    def objective(x):
+        if x[0] == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return x[0]
+
+    result = qb.minimize(objective, qb.Candidates([1, 2, 3]), 3, seed=0, executor=client, workers=1)
+    assert result.xs[result.failed].tolist() == [[2]] and list(result.errors.values()) == ["the worker died"]
+    assert result.x == [1]
