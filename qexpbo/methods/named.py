@@ -11,12 +11,13 @@ from typing import Any, Literal
 from .base import Method, RandomSearch
 from .baselines import TPEI, TruncMean
 from .paper import QEI, QUCB
+from .robust import Robust
 
 # %% auto #0
 __all__ = ['as_method']
 
 # %% ../../nbs/29_named.ipynb #31b85a4d
-_WITH_Q: dict[str, Callable[..., Method[Any]]] = {"q-ucb": QUCB, "q-ei": QEI}
+_WITH_Q: dict[str, Callable[..., Method[Any]]] = {"robust": Robust, "q-ucb": QUCB, "q-ei": QEI}
 _WITHOUT_Q: dict[str, Method[Any]] = {
     "gp-ucb": QUCB(q=2),
     "gp-ei": QEI(q=2),

@@ -72,6 +72,13 @@ class Gram:
         pulled = sensitivity @ self._scaled - sensitivity.sum(1)[:, None] * self._scaled
         return 2 * np.einsum("ij,ij->j", self._scaled, pulled), by_noise
 
+    def changes(self, vector: Array) -> Array:
+        """How A @ vector moves with each log lengthscale, a column each."""
+        scaled, slopes = self._scaled, self._slopes
+        moment = scaled * vector[:, None]
+        inner = scaled * (slopes @ vector)[:, None] - 2 * (slopes @ moment)
+        return -2 * (scaled * inner + slopes @ (scaled * moment))
+
 # %% ../../nbs/12_likelihoods.ipynb #23dfe25a
 @dataclass(frozen=True)
 class Evidence:
