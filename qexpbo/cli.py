@@ -6,13 +6,15 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import io
 import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 # %% auto #0
 __all__ = ['main']
@@ -53,7 +55,9 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     def run(options: argparse.Namespace) -> str:
         from qexpbo.experiments.study import reproduce
 
-        return reproduce(options.seeds, options.budget, options.workers, options.out)
+        return reproduce(
+            options.seeds, options.budget, options.workers, options.out, extended=options.extended
+        )
 
     add = parser.add_argument
     add("--seeds", type=_whole(1), default=10, metavar="N", help="runs of each method (default: 10)")
@@ -68,9 +72,84 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     add(
         "--out", type=Path, default="qexpbo-study", metavar="DIR", help="where to save (default: %(default)s)"
     )
+    add("--extended", action="store_true", help="add the longer comparisons under impulsive noise")
     parser.set_defaults(run=run)
 
 # %% ../nbs/68_cli.ipynb #3e44b356
+def _range(text: str) -> tuple[str, str]:
+    name, _, span = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f"got {text!r}; write COLUMN=LOW:HIGH, such as temp=20:80")
+    return name, span
+
+
+def _choices(text: str) -> tuple[str, list[str]]:
+    name, _, listed = _one_line(text).partition("=")
+    if not (name and listed):
+        raise argparse.ArgumentTypeError(f"got {text!r}; write COLUMN=A,B,C, such as metal=Ni,Cu")
+    return name, next(csv.reader([listed], skipinitialspace=True))
+
+
+def _suggest(options: argparse.Namespace) -> str:
+    from qexpbo.suggest import suggest
+
+    advice = suggest(
+        options.file,
+        maximize=options.maximize,
+        minimize=options.minimize,
+        count=options.count,
+        seed=options.seed,
+        ranges=dict(options.range),
+        choices=dict(options.choices),
+        use=options.use,
+        ignore=options.ignore,
+        out=options.out,
+        sheet=options.sheet,
+        encoding=options.encoding,
+        decimal={"point": ".", "comma": ","}.get(options.decimal),
+    )
+    return advice.to_json() if options.json else f"{advice}\n" + f"Wrote {options.out}." * bool(options.out)
+
+# %% ../nbs/68_cli.ipynb #46272ca2
+class _Once(argparse.Action):
+    """Refuses a second result column, which argparse would let replace the first."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(options, self.dest) is not None:
+            parser.error(f"{flag} is given twice; combine the results into one column")
+        setattr(options, self.dest, value)
+
+
+def _add_suggest(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE (--maximize COLUMN | --minimize COLUMN) [options]"
+    parser.epilog = "Example: qexpbo suggest runs.csv --maximize yield --range temp=20:80:5 --out next.csv"
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="CSV, TSV or xlsx, with a row for each experiment")
+    goal = parser.add_mutually_exclusive_group(required=True).add_argument
+    goal("--maximize", action=_Once, metavar="COLUMN", help="the result, if higher is better")
+    goal("--minimize", action=_Once, metavar="COLUMN", help="the result, if lower is better")
+    add("--count", type=_whole(0), default=3, metavar="N", help="experiments to suggest (default: 3)")
+    add("--seed", type=_whole(0), default=0, metavar="N", help="the random seed (default: 0)")
+    add("--json", action="store_true", help="print JSON instead of text")
+    add("--out", type=Path, metavar="CSV", help="also save the suggestions, in the dialect of FILE")
+
+    add = partial(
+        parser.add_argument_group("columns (each can be repeated)").add_argument, action="append", default=[]
+    )
+    add(
+        "--range", type=_range, metavar="COLUMN=LOW:HIGH", help="add :STEP for steps, or :log for a log scale"
+    )
+    add("--choices", type=_choices, metavar="COLUMN=A,B,C", help="the only values that a setting can take")
+    add("--ignore", metavar="COLUMN", help="a column that is not a setting")
+    add("--use", metavar="COLUMN", help="a setting that was mistaken for an id, a date or notes")
+
+    add = parser.add_argument_group("if FILE is ambiguous").add_argument
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the encoding of a CSV file, such as cp1250")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark")
+    parser.set_defaults(run=_suggest)
+
+# %% ../nbs/68_cli.ipynb #6c55cefc
 def _parser() -> argparse.ArgumentParser:
     about = "Bayesian optimization for measurements that are expensive and sometimes wrong."
     parser = _Parser(prog="qexpbo", description=about, allow_abbrev=False)
@@ -78,6 +157,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.set_defaults(run=lambda options: parser.format_help())
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, add_options, purpose in (
+        ("suggest", _add_suggest, "suggest the next experiments from a table of past ones"),
         ("demo", _add_demo, "see the optimizer at work in a short run"),
         ("reproduce", _add_reproduce, "rerun the paper's study"),
     ):
