@@ -163,8 +163,9 @@ def draw_curves(figure: Figure, runs: pd.DataFrame, task: str, budget: int = 105
             ax=ax,
         )
         # The first few queries climb so far that they would flatten every later difference.
-        later = part[part["query"] >= (budget - 5) / 5].groupby(["method", "query"])["visited"].mean()
-        low, high = later.quantile(0.04), later.max()
+        later = part[part["query"] >= (budget - 5) / 5].groupby(["method", "query"])["visited"]
+        mean, error = later.mean(), later.sem().fillna(0)
+        low, high = (mean - error).quantile(0.1), (mean + error).max()
         margin = 0.1 * (high - low) + 0.05
         ax.set(title=f"{task}, {regime}", ylabel=f"best true {_UNITS[task]} (dB)", xlabel="queries")
         ax.set(ylim=(low - margin, high + margin))
