@@ -46,7 +46,8 @@ def _view(readings: Array, estimates: Array) -> tuple[float, float]:
     centre = np.quantile(bulk, 0.5, method="lower")
     # The median distance survives anything that happens to fewer than half of the readings.
     distances = np.abs(bulk - centre)
-    spread = np.quantile(distances, 0.5, method="lower")
+    # Once a run has converged that distance is tiny, and the first readings show the objective's true scale.
+    spread = max(np.quantile(some, 0.5, method="lower") for some in (distances, distances[:9]))
     if spread == 0:
         spread = min(distances[distances > 0].min(initial=np.inf), abs(centre) or 1.0)
     reach = np.repeat([30 * spread, 300 * spread], [len(readings), len(estimates)])
@@ -194,6 +195,6 @@ def plot_importance(predict: Predict, sweeps: Sequence[Sweep], *, ax: Axes | Non
     bars = ax.barh(range(len(shares)), [share for _, share in shares], color=_MODEL)
     ax.bar_label(bars, fmt="{:.0%}", padding=3)
     ax.set_yticks(range(len(shares)), [_short(name) for name, _ in shares], **_LITERAL)
-    ax.set(xlim=(0, 1.1), xlabel="share of the model's variance (total effect)")
+    ax.set(xlim=(0, 1.1), xlabel="share of the model's variance")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax

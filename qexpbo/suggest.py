@@ -175,6 +175,8 @@ def suggest(
         best, suspects = bench.judge() if inside & readings.keys() else (None, [])
         for number in pending:
             bench.mark_pending(rows[number])
+    if 0 < len(readings) < 5 + 2 * sum(not setting.fixed for setting in settings):
+        notes.append("With so few results the interval is rough, and a wrong result may go unnoticed.")
     suggestions = [bench.ask() for _ in range(count)]
     for place, suggestion in enumerate(suggestions, 1):
         if same := [number for number, row in rows.items() if row == suggestion]:
