@@ -7,6 +7,9 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 METADATA := settings.ini setup.py
 BENCH := .venv-bench/bin/python -c "from qexpbo.experiments.benchmark import main; main()"
 
+# Packages are compiled as they are first imported, so the bytecode has to be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test test-oldest export outputs docs serve bench bench-ours
 
 help: ## List these targets

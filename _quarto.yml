@@ -21,11 +21,17 @@ website:
     contents:
       - section: Guides
         contents:
+          - guide_first_use.ipynb
+          - guide_at_the_bench.ipynb
+          - guide_parallel.ipynb
+          - guide_optuna.ipynb
+          - guide_awkward_spaces.ipynb
           - 69_api.ipynb
       - section: The mathematics
         contents:
           - 01_distribution.ipynb
           - 02_variance.ipynb
+          - 03_tails.ipynb
           - 04_ucb.ipynb
           - 05_improvement.ipynb
       - section: The model
@@ -34,6 +40,12 @@ website:
           - 11_posterior.ipynb
           - 12_likelihoods.ipynb
           - 13_fitting.ipynb
+          - 14_what_q_does.ipynb
+          - 15_warping.ipynb
+          - 16_warped_fit.ipynb
+          - 17_flags.ipynb
+          - 18_explaining.ipynb
+          - 19_learning_q.ipynb
       - section: The methods
         contents:
           - 20_method.ipynb
@@ -41,6 +53,9 @@ website:
           - 22_choosing.ipynb
           - 23_paper.ipynb
           - 24_baselines.ipynb
+          - 25_repeats.ipynb
+          - 26_robust_model.ipynb
+          - 27_robust.ipynb
           - 29_named.ipynb
       - section: The optimizer
         contents:
@@ -58,12 +73,14 @@ website:
         contents:
           - 40_sweep.ipynb
           - 40_tasks.ipynb
+          - 41_regret.ipynb
           - 42_mvdr.ipynb
           - 43_nlms.ipynb
           - 44_demo.ipynb
           - 45_protocol.ipynb
           - 46_analysis.ipynb
           - 47_study.ipynb
+          - 49_claims.ipynb
       - section: Benchmarks
         contents:
           - 50_suite.ipynb

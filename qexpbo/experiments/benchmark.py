@@ -67,7 +67,7 @@ _PROFILES = [_job("qexpbo", 0, asked=100), _job("qexpbo", 300), _job("qexpbo", 1
 
 # %% ../../nbs/53_benchmark.ipynb #0ffee5c2
 _FOOTPRINTS = {  # the statement, and the packages that it needs
-    "qexpbo": ("from qexpbo import minimize, Robust", ["qexpbo"]),
+    "qexpbo": ("import qexpbo\nqexpbo.Optimizer([(0, 1)]).ask()", ["qexpbo"]),
     "scipy": ("", ["scipy"]),
     "help": ("import sys\nfrom qexpbo.cli import main\nsys.argv[1:] = ['--help']\nmain()", ["qexpbo"]),
     "optuna-tpe": ("import optuna", ["optuna"]),

@@ -89,16 +89,14 @@ def cost(contender: str, **size: int) -> Row:
 
     `size` gives `known`, `asked`, `dim`, `seed`, and optionally a number of `candidates` to choose among.
     """
-    pool = ProcessPoolExecutor(1, env=ONE_THREAD)
-    try:
+    with ProcessPoolExecutor(1, env=ONE_THREAD) as pool:
         return dict(pool.submit(_warm_workload, contender, **size).result())
-    finally:
-        pool.shutdown(kill_workers=True)
 
 # %% ../../nbs/52_measuring.ipynb #ef19ffcd
 def _python(statement: str) -> str:
     command = [sys.executable, "-c", statement]
-    return subprocess.check_output(command, text=True, env=os.environ | ONE_THREAD)
+    cached = {"PYTHONDONTWRITEBYTECODE": ""}  # or every repeat would time the compiler
+    return subprocess.check_output(command, text=True, env=os.environ | ONE_THREAD | cached)
 
 
 def start_up(statement: str, repeats: int = 5) -> Row:
