@@ -63,7 +63,8 @@ def _is_row(value: Any) -> bool:
 # %% ../nbs/31_candidates.ipynb #1ef953c8
 def _read_column(label: str, cells: Any, log: bool) -> tuple[Parameter, Column, Array]:
     """A column's parameter, its values, and a number for each: the value, or the position of the choice."""
-    if getattr(getattr(cells, "dtype", None), "kind", "O") not in "iuf":
+    dtype = getattr(cells, "dtype", None)
+    if not (isinstance(dtype, np.dtype) and dtype.kind in "iuf"):
         cells = list(cells)
         kinds = {kind for kind in map(type, cells) if kind.__name__ not in ("NoneType", "NAType")}
         if not kinds or bool in kinds or not all(issubclass(kind, numbers.Real) for kind in kinds):
@@ -81,8 +82,8 @@ def _read_column(label: str, cells: Any, log: bool) -> tuple[Parameter, Column, 
 
 
 def _read_choices(label: str, cells: list[Any]) -> tuple[Parameter, Column, Array]:
-    texts = {cell: as_key(cell) for cell in {cell for cell in cells if isinstance(cell, str)}}
-    keys = [texts[cell] if isinstance(cell, str) else as_key(cell) for cell in cells]
+    texts = {cell: as_key(cell) for cell in {cell for cell in cells if type(cell) in (str, bool)}}
+    keys = [texts[cell] if type(cell) in (str, bool) else as_key(cell) for cell in cells]
     distinct = dict(sorted(dict(zip(keys, cells, strict=True)).items()))
     if len(distinct) > MAX_COORDINATES:
         raise ValueError(

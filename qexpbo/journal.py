@@ -79,7 +79,9 @@ def _facts(header: dict[str, Any]) -> dict[str, str]:
     """What must agree between a journal and a run, each under a name that an error can use."""
     parameters = header["space"]["parameters"]
     named = parameters if isinstance(parameters, dict) else dict(enumerate(parameters))
-    facts = {"the direction": as_key(header["direction"])}
+    facts = {"the direction": as_key(header["direction"]), "the set of candidates": "absent"}
+    if rows := header["space"].get("candidates"):
+        facts["the set of candidates"] = f"{rows['rows']} rows with fingerprint {rows['sha256'][:16]}"
     for name, entry in named.items():
         if entry["type"] == "categorical":
             text = f"Categorical([{', '.join(sorted(map(as_key, entry['choices'])))}])"
@@ -87,8 +89,6 @@ def _facts(header: dict[str, Any]) -> dict[str, str]:
             log = ", log=True" if entry["log"] else ""
             text = f"{entry['type'].title()}({as_key(entry['low'])}, {as_key(entry['high'])}{log})"
         facts[f"parameter {name!r}"] = text
-    if rows := header["space"].get("candidates"):
-        facts["the set of candidates"] = f"{rows['rows']} rows with fingerprint {rows['sha256'][:16]}"
     return facts
 
 

@@ -170,7 +170,7 @@ class Optimizer:
         history, space = self._history, self._space
         told, distinct = len(history.entries), len(history.measured)
         # Failures, repeats and points outside the space each count as half a start.
-        started = distinct + (told - distinct) / 2 >= self._method.count_starts(space.dim)
+        started = distinct + (told - distinct) / 2 >= self._method.count_starts(max(len(space.free), 1))
         if not distinct or not (started or len(history.tried) >= space.size):
             taken = history.tried.keys() | {setting.key for setting in pending if setting.inside}
             return self._starts.pick(told + len(pending), taken)
@@ -187,7 +187,11 @@ class Optimizer:
 
     def _settle(self, setting: Setting) -> bool:
         """Drop the pending point that `setting` stands for, allowing for a dial that was set less finely."""
-        gaps = [self._space.gap(setting, other) for other in self._pending]
+        gaps = []
+        for other in self._pending:
+            gaps.append(self._space.gap(setting, other))
+            if not gaps[-1]:
+                break
         if found := min(gaps, default=np.inf) <= _ROUNDING:
             del self._pending[gaps.index(min(gaps))]
         return found

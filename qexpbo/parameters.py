@@ -192,7 +192,7 @@ def as_plain(value: Any) -> Any:
         return sorted(map(as_plain, value), key=repr)
     if isinstance(value, Mapping):
         return {str(key): as_plain(item) for key, item in value.items()}
-    name = getattr(value, "__qualname__", "<")
+    name = getattr(value, "__qualname__", getattr(value, "__name__", "<"))
     return repr(value) if "<" in name else name
 
 

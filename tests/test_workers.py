@@ -189,3 +189,16 @@ def test_a_point_that_kills_every_dask_worker_is_one_failure(client):
     result = qb.minimize(objective, qb.Candidates([1, 2, 3]), 3, seed=0, executor=client, workers=1)
     assert result.xs[result.failed].tolist() == [[2]] and list(result.errors.values()) == ["the worker died"]
     assert result.x == [1]
+
+
+def test_a_long_run_shows_progress_on_a_terminal():
+    import pty
+    import termios
+
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    script = "import time, qexpbo as qb; qb.minimize(lambda x: time.sleep(0.8) or 1, [(0, 1)], 3)"
+    with open(screen, "rb", buffering=0) as shown, open(terminal, "wb") as errors:
+        subprocess.run([sys.executable, "-c", script], stderr=errors, check=True, timeout=90)
+        os.set_blocking(screen, False)
+        assert b"3/3" in shown.read(4096)
