@@ -144,7 +144,14 @@ class Beamformer(Task):
 
     def optimum(self) -> tuple[Array, float]:
         """The best setting and its true value, found with free access to the truth."""
-        found = optimize.direct(lambda setting: -self.true_values(setting)[0], self.bounds, maxfun=400)
+
+        def cost(setting: Array) -> float:
+            return -float(self.true_values(setting)[0])
+
+        rough = optimize.direct(cost, self.bounds, maxfun=200).x  # finds the right hill, but not its top
+        found = optimize.minimize(
+            cost, rough, method="Nelder-Mead", bounds=self.bounds, options={"maxfev": 200}
+        )
         return found.x, -float(found.fun)
 
 # %% ../../nbs/42_mvdr.ipynb #2c681501
