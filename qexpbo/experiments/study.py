@@ -72,7 +72,8 @@ def _report(runs: pd.DataFrame, tests: pd.DataFrame, seeds: int, budget: int) ->
     verdicts = ["Paired Wilcoxon tests on the impulsive tasks, at 5% after Holm's correction:"]
     for (family, fitter, score), part in tests.groupby(["family", "fitter", "score"], sort=False):
         sure = part.loc[part["p_holm"] < 0.05, "difference"]
-        against = "the paper's methods" if family == "robust" else f"the baselines, {fitter} fits"
+        fits = "ZAP" if fitter == "default" else fitter
+        against = "the paper's methods" if family == "robust" else f"the baselines, {fits} fits"
         verdicts.append(
             f"  {family} against {against}, {score}, n={part['seeds'].max()}: "
             f"{(sure > 0).sum()} better, {(sure < 0).sum()} worse, {len(part) - len(sure)} undecided"
