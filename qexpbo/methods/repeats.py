@@ -52,9 +52,9 @@ def worth_repeating(readings: Readings, z: Array, flags: Mask, confirmed: Mask, 
         distances = squared_distances(readings.x[wanted], readings.x)
         distances[np.arange(len(distances)), np.flatnonzero(wanted)] = np.inf
         wanted[wanted] = spikes[distances.argmin(1)]
-    wanted |= confirmed & (counts == 2) & (z == z[~flags].max())
+    wanted |= confirmed & (counts == 2) & (z >= min(best, z[~flags].max()))
     latest = np.zeros(len(z), dtype=int)
     np.maximum.at(latest, labels, np.arange(len(z)))
-    wanted &= readings.inside & (len(z) - latest[labels] > np.where(confirmed, 8, 2))
+    wanted &= readings.inside & (len(z) - latest[labels] > np.where(confirmed, 8, 4))
     wanted[wanted] = apart(readings.x[wanted], np.vstack([readings.pending, readings.failed]))
     return int(np.argmax(np.where(wanted, z, -np.inf))) if wanted.any() else None

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Array, Mask, check_count, check_number
 from .base import Domain, Method, Readings, Recommendation
-from .choosing import apart, choose, likely_to_work
+from .choosing import choose
 from .repeats import worth_repeating
 from .robust_model import Modeller, RobustModel
 from .search import bound_score, q_improvement_score, search
@@ -20,15 +20,16 @@ from ..model.kernels import Kernel, matern52, squared_distances
 from ..model.posterior import Posterior, Score
 
 # %% auto #0
-__all__ = ['useful_improvement', 'Robust']
+__all__ = ['discounted_improvement', 'Robust']
 
-# %% ../../nbs/27_robust.ipynb #16f47844
-_POWER = 3
+# %% ../../nbs/27_robust.ipynb #d159a137
+_POWER = (4, 4, 0)
+_WARY = 1
 _KAPPA = 1.5
 
 
-def useful_improvement(model: RobustModel, best: float) -> Score:
-    """Log q-EI over `best`, less a discount where the function is already known better than the noise."""
+def discounted_improvement(model: RobustModel, best: float, power: float) -> Score:
+    """Log q-EI over `best`, less `power` times the log discount."""
     improvement, noise = q_improvement_score(best, model.q), model.noise
 
     def score(mean: Array, scale: Array) -> tuple[Array, Array, Array]:
@@ -36,21 +37,38 @@ def useful_improvement(model: RobustModel, best: float) -> Score:
         total = np.hypot(scale, noise)
         discount = np.log(scale**2 / (total * (total + noise)))  # 1 - noise / total, without cancelling
         by_discount = noise * (total + noise) / (scale * total**2)
-        return value + _POWER * discount, by_mean, model.shrink * by_scale + _POWER * by_discount
+        return value + power * discount, by_mean, model.shrink * by_scale + power * by_discount
 
     return score
 
-
+# %% ../../nbs/27_robust.ipynb #9fd46f19
 def _wary(posterior: Posterior) -> Posterior:
-    """The posterior that expects the worst trusted reading wherever it has not looked."""
+    prior = posterior.prior
     return replace(
-        posterior, prior=replace(posterior.prior, mean=min(posterior.prior.mean, posterior.y.min()))
+        posterior, prior=replace(prior, mean=prior.mean + _WARY * min(0, posterior.y.min() - prior.mean))
     )
 
-# %% ../../nbs/27_robust.ipynb #d159a137
+
+def _among_outliers(model: RobustModel, readings: Readings, points: Array) -> Mask:
+    if np.count_nonzero(model.outliers) < 2:
+        return np.zeros(len(points), dtype=bool)
+    scale = model.posterior.prior.scale
+    nearest = np.argpartition(squared_distances(scale(points), scale(readings.x)), 1)[:, :2]
+    return np.asarray(model.outliers[nearest].all(1))
+
+
+def _outliers_as_failures(model: RobustModel, readings: Readings) -> Readings:
+    kept, failed = ~model.outliers, np.vstack([readings.failed, readings.x[model.outliers]])
+    return Readings(readings.x[kept], readings.y[kept], failed, readings.pending, readings.inside[kept])
+
+# %% ../../nbs/27_robust.ipynb #07fd271e
 @dataclass(frozen=True, kw_only=True)
 class Robust(Method[RobustModel]):
-    """The default method. `flags`, `warp` and `repeats` each switch one part of it off."""
+    """The default method, for readings that are sometimes wrong.
+
+    `q` is a number, or "auto" to learn it. `starts` defaults to six more than the number of parameters, or
+    fewer below four parameters. `flags`, `warp` and `repeats` each switch one part off.
+    """
 
     q: float | Literal["auto"] = "auto"
     kernel: Kernel = matern52
@@ -60,7 +78,10 @@ class Robust(Method[RobustModel]):
     repeats: bool = True
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.q, str) and self.q == "auto"):
+        if isinstance(self.q, str):
+            if self.q != "auto":
+                raise ValueError(f"q is {self.q!r}; use a number above 0, or 'auto'.")
+        else:
             check_number("q", self.q)
         if self.starts is not None:
             check_count("starts", self.starts)
@@ -83,9 +104,10 @@ class Robust(Method[RobustModel]):
             z = model.fit.warp(readings.y)
             if (index := worth_repeating(readings, z, model.outliers, model.confirmed, best)) is not None:
                 return np.array(readings.x[index])
+        power = _POWER[(len(readings.y) + len(readings.pending)) % len(_POWER)]
 
         def score_given(hoped: float) -> Score:
-            return useful_improvement(model, max(best, hoped))
+            return discounted_improvement(model, max(best, hoped), power)
 
         point = choose(posterior, score_given, readings, domain, rng)
         if _among_outliers(model, readings, point[None])[0]:
@@ -93,32 +115,14 @@ class Robust(Method[RobustModel]):
         return point
 
     def recommend(self, model: RobustModel, readings: Readings, domain: Domain) -> Recommendation:
-        posterior, score, rng = _wary(model.posterior), bound_score(-_KAPPA), np.random.default_rng(0)
+        posterior, score = _wary(model.posterior), bound_score(-_KAPPA)
         trusted = readings.inside & ~model.outliers
         points = readings.x[trusted if trusted.any() else readings.inside]
-        works = likely_to_work(readings, rng) if len(readings.failed) else None
-
-        def safe(points: Array) -> Mask:
-            clear = apart(points, readings.failed, 0.05) & ~_among_outliers(model, readings, points)
-            return clear if works is None else clear & works(points)
-
-        if (found := search(posterior, score, domain, safe, rng)) is not None:
-            points = np.vstack([points, found])
+        if not len(readings.failed):
+            rng = np.random.default_rng(0)
+            found = search(posterior, score, domain, lambda at: ~_among_outliers(model, readings, at), rng)
+            points = points if found is None else np.vstack([points, found])
         point = points[score(*posterior.predict(points))[0].argmax()]
         same = np.flatnonzero((readings.x == point).all(1) & trusted)
-        estimate, low, high = (float(values[0]) for values in model.band(point[None]))
+        estimate, low, high = (float(values[0]) for values in model.band(point[None], widen=1.7))
         return Recommendation(point, int(same[0]) if len(same) else None, estimate, (low, high))
-
-
-def _among_outliers(model: RobustModel, readings: Readings, points: Array) -> Mask:
-    """Which points have flagged readings as their two nearest."""
-    if np.count_nonzero(model.outliers) < 2:
-        return np.zeros(len(points), dtype=bool)
-    scale = model.posterior.prior.scale
-    nearest = np.argpartition(squared_distances(scale(points), scale(readings.x)), 1)[:, :2]
-    return np.asarray(model.outliers[nearest].all(1))
-
-
-def _outliers_as_failures(model: RobustModel, readings: Readings) -> Readings:
-    kept, failed = ~model.outliers, np.vstack([readings.failed, readings.x[model.outliers]])
-    return Readings(readings.x[kept], readings.y[kept], failed, readings.pending, readings.inside[kept])

@@ -43,15 +43,18 @@ class RobustModel:
         """The standard deviation of an honest reading, in warped units."""
         return math.sqrt(self.posterior.prior.signal * self.posterior.prior.noise_ratio)
 
-    def band(self, points: Array) -> tuple[Array, Array, Array]:
+    def band(self, points: Array, widen: float = 1) -> tuple[Array, Array, Array]:
         """The estimate at each point and the ends of its 95% interval, in the readings' units."""
         mean, scale = self.posterior.predict(points)
-        reach = self.shrink * special.ndtri(0.975) ** (2 / self.q)
+        gaussian = special.ndtri(0.975)
+        unsure = special.stdtrit(max(len(self.posterior.y) - 1, 1), 0.975) / gaussian  # of the variance
+        reach = widen * unsure * self.shrink * gaussian ** (2 / self.q)
         estimate, low, high = self.fit.warp.inverse(mean + np.outer([0, -reach, reach], scale))
         return estimate, low, high
 
 # %% ../../nbs/26_robust_model.ipynb #1a9c3dee
 _SEARCHED, _REFINED = 200, 500
+_RIVALS = 2  # a refit
 _HUGE = 1e300  # differences of larger readings would overflow
 
 
@@ -103,7 +106,7 @@ class Modeller:
             start, turns = explainer.suppose(flags[rows]), range(2 * Explainer.RIVALS)
         else:
             start = _resume(explainer, previous, flags[rows], rows < len(previous.outliers))
-            turns = range(previous.turn, previous.turn + (1 if len(y) < 30 else 2))
+            turns = range(previous.turn, previous.turn + _RIVALS)
         best = explainer.challenge(start, turns, rng)
         fit, flags = best.fit, best.flags
         if len(y) > _SEARCHED:

@@ -6,14 +6,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import Array, Mask
 from .flags import FlagTable, count_cost, flag_prices, reconsider
 from .kernels import Kernel
+from .posterior import Prior
 from .warped import WarpedFit, first_guess, fit_warped
+from .warping import Warp
 
 # %% auto #0
 __all__ = ['Explanation', 'Explainer']
@@ -31,7 +33,7 @@ class Explanation:
 class Explainer:
     """Searches for the best explanation of readings `y` at `x`, never flagging the `confirmed`."""
 
-    RIVALS = 7
+    RIVALS = 9
 
     def __init__(self, kernel: Kernel, x: Array, y: Array, confirmed: Mask, warps: bool = True) -> None:
         self._kernel, self._x, self._y, self._confirmed, self._warps = kernel, x, y, confirmed, warps
@@ -73,9 +75,8 @@ class Explainer:
         """Settle `start`, then let the rivals whose turn it is try to beat it."""
         best, margins = self.settle(start)
         for turn in turns:
-            rival, distant = self._rival(turn % self.RIVALS, best, margins, rng)
-            # A near rival that is well behind after its fit would only settle back into `best`.
-            if rival is not None and (distant or rival.cost < best.cost + 3):
+            rival = self._rival(turn % self.RIVALS, best, margins, rng) if self._most else None
+            if rival is not None:
                 rival, its_margins = self.settle(rival)
                 if rival.cost < best.cost:
                     best, margins = rival, its_margins
@@ -83,26 +84,39 @@ class Explainer:
 
     def _rival(
         self, turn: int, best: Explanation, margins: Array, rng: np.random.Generator
-    ) -> tuple[Explanation | None, bool]:
+    ) -> Explanation | None:
         y, flags, fit = self._y, best.flags.copy(), best.fit
+        remoteness = np.abs(y - np.median(y))
+        gross = flags & (remoteness / 30 > self._spread)
         match turn:
             case 0:
-                return self.suppose(np.abs(y - np.median(y)) / 8 > self._spread), True
-            case 1:
-                flags[np.argsort(-y)[: 1 + len(y) // 7]] = True
-                return self.suppose(flags), True
-            case 2 if flags.any():
+                return self._peeled(fit.prior, fit.warp, gross, int(flags.sum()) + 1)
+            case 1 | 6:
+                smooth = replace(fit.prior, lengthscales=1.6 * np.exp(self._fresh[:-2]), noise_ratio=0.02)
+                width = (0.2 if turn == 1 else 1) * np.ptp(y[~gross]) or self._spread
+                return self._peeled(
+                    smooth, Warp(y[~gross].max(), width), gross, int(gross.sum()) + len(y) // 4
+                )
+            case 2:
+                gross[np.argsort(-y)[: 1 + len(y) // 6]] = True
+                return self.suppose(gross)
+            case 3 if flags.any():
                 # The noise gives each flagged reading a turn, sooner or later.
                 flags[np.where(flags, margins + 3 * rng.gumbel(size=len(y)), np.inf).argmin()] = False
-                return self.suppose(flags, fit.theta, fit.side), False
-            case 3:
-                flags[np.where(flags, np.inf, margins).argmin()] = True
-                return self.suppose(flags, fit.theta, fit.side), False
+                return self.suppose(flags, fit.theta, fit.side)
             case 4:
-                return self.suppose(np.zeros_like(flags)), True
-            case 5:
-                flags[np.argsort(np.where(flags, np.inf, margins))[:2]] = True
-                return self.suppose(flags, side=fit.side), False
-            case 6 if self._warps:
-                return self.suppose(flags, side=-fit.side), False
-        return None, False
+                flags[np.argsort(np.where(flags, np.inf, -y))[:2]] = True
+                return self.suppose(flags | (remoteness / 30 > self._spread))
+            case 5 if self._warps:
+                return self.suppose(flags, side=-fit.side)
+            case 7 if flags.any():
+                return self.suppose(flags & (margins > np.median(margins[flags])))
+            case 8 if (flags != (far := remoteness / 8 > self._spread)).any():
+                return self.suppose(far)
+        return None
+
+    def _peeled(self, prior: Prior, warp: Warp, flags: Mask, count: int) -> Explanation:
+        table = FlagTable(prior, self._x, warp(self._y), flags)
+        for _ in range(min(count, self._most) - flags.sum()):
+            table.peel()
+        return self.suppose(table.flags)

@@ -18,11 +18,14 @@ from .warped import radial_cost
 __all__ = ['flag_prices', 'count_cost', 'FlagTable', 'reconsider']
 
 # %% ../../nbs/17_flags.ipynb #b347d9fc
+_REACH = 10
+
+
 def flag_prices(y: Array) -> tuple[Array, float]:
     """What it costs to call each reading wrong, in nats, and the readings' spread b."""
     distances = np.abs(y - np.median(y))
     spread = float(np.median(distances[distances > 0])) if distances.any() else abs(y[0]) or 1.0
-    return np.log(10 * (spread + distances)), spread
+    return np.log(_REACH * (spread + distances)), spread
 
 
 def count_cost(flagged: int, count: int) -> float:
@@ -63,12 +66,17 @@ class FlagTable:
         self._sweep(self._rows[index], 1 if self.flags[index] else -1)
         self.flags[index] ^= True
 
+    def peel(self) -> None:
+        """Flag the trusted reading that the others predict worst, whatever its price."""
+        errors = self._table[self._rows, -1] ** 2 / np.abs(self._table.diagonal()[self._rows])
+        self.toggle(int(np.where(self.flags, -1, errors).argmax()))
+
     def margins(self, prices: Array) -> Array:
         """How much the cost would rise if each reading alone were toggled; `prices` are in warped units."""
         count, flagged = len(self.flags), int(np.count_nonzero(self.flags))
-        pivots, r = self._table.diagonal()[self._rows], self._table[-1, -1]
+        pivots, r = self._table.diagonal()[self._rows], -self._table[-1, -1]
         pivots = np.where(self.flags, np.maximum(pivots, 1e-12), np.minimum(pivots, -1e-12))  # for rounding
-        toggled = r - self._table[self._rows, -1] ** 2 / pivots
+        toggled = r + self._table[self._rows, -1] ** 2 / pivots
 
         def cost(r: Array, flagged: int) -> Array:
             return radial_cost(r, count - flagged) + count_cost(max(flagged, 0), count)

@@ -133,7 +133,8 @@ class WarpedFit:
         unit = Posterior.of(self.prior, x, self.warp(y))
         ones, whitened = unit.whitener.sum(1), unit.whitener @ unit.y
         mean = ones @ whitened / (ones @ ones)
-        signal = max(np.sum((whitened - mean * ones) ** 2) / max(len(y) - 1, 1), LEAST_SIGNAL)
+        # One reading says nothing about the scale, so it gets a generous one.
+        signal = max(np.sum((whitened - mean * ones) ** 2) / (len(y) - 1), LEAST_SIGNAL) if len(y) > 1 else 1
         return replace(unit, prior=replace(unit.prior, mean=mean, signal=signal))
 
 
