@@ -35,6 +35,7 @@ class Result:
 
     def __init__(self, space: Space, history: History, fit: Fit) -> None:
         self._space, self._entries, self._sign, self._fit = space, history.entries[:], history.sign, fit
+        self._readings = history.readings([])  # unlike the fit's, these include the failures
         self.direction = "maximize" if history.sign > 0 else "minimize"
         self.seed = fit.seed
 
@@ -55,10 +56,10 @@ class Result:
 
     @cached_property
     def _answer(self) -> tuple[Setting | None, float, tuple[float, float]]:
-        if not self._fit.readings.inside.any():
+        if not self._readings.inside.any():
             return None, math.nan, (math.nan, math.nan)
         with one_thread():
-            answer = self._fit.method.recommend(self._model, self._fit.readings, self._space)
+            answer = self._fit.method.recommend(self._model, self._readings, self._space)
         if answer.index is None:
             setting = self._space.decode(answer.point)
         else:
@@ -85,7 +86,7 @@ class Result:
     @property
     def best_observed(self) -> tuple[Point, float]:
         """The best reading in the space, believable or not, and where it was taken."""
-        readings = self._fit.readings
+        readings = self._readings
         if not readings.inside.any():
             return None, math.nan
         entry = self._entries[self._modelled[np.argmax(np.where(readings.inside, readings.y, -np.inf))]]
