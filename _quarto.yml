@@ -25,6 +25,7 @@ website:
           - guide_at_the_bench.ipynb
           - guide_parallel.ipynb
           - guide_optuna.ipynb
+          - guide_inputs.ipynb
           - guide_awkward_spaces.ipynb
           - 69_api.ipynb
       - section: The mathematics
@@ -87,6 +88,8 @@ website:
           - 51_contenders.ipynb
           - 52_measuring.ipynb
           - 53_benchmark.ipynb
+          - 54_peers.ipynb
+          - 55_held_out.ipynb
       - section: Tables and tools
         contents:
           - 60_cells.ipynb

@@ -20,14 +20,14 @@ from scipy import stats
 
 from .contenders import CONTENDERS
 from .measuring import cost, installed_megabytes, profile, race, scipy_imports, start_up
-from .suite import ERRORS, HELD_OUT
+from .suite import ERRORS, FUNCTIONS, HELD_OUT
 from .sweep import Row, forget, load, sweep
 
 # %% auto #0
 __all__ = ['SEEDS', 'read_benchmark', 'standings', 'targets', 'main']
 
 # %% ../../nbs/53_benchmark.ipynb #b46accdc
-SEEDS = {"qexpbo": 4, "random": 4, "optuna-tpe": 4, "optuna-gp": 4, "botorch-gp": 2, "botorch-robust": 1}
+SEEDS = {"qexpbo": 4, "random": 4, "optuna-tpe": 4, "optuna-gp": 4, "botorch-gp": 2, "botorch-robust": 2}
 
 
 def _regret_jobs() -> list[Row]:
@@ -38,7 +38,7 @@ def _regret_jobs() -> list[Row]:
         for seed in range(seeds)
         for place, function in enumerate(HELD_OUT)
         for error in ("clean", faults[(place + 2 * seed) % len(faults)])
-        if (contender, error) != ("botorch-robust", "clean")
+        if contender != "botorch-robust" or (error != "clean" and FUNCTIONS[function].dim <= 4)
     ]
 
 # %% ../../nbs/53_benchmark.ipynb #90b17a9d

@@ -76,7 +76,7 @@ class Optuna:
     def __init__(self, dim: int, seed: int, sampler: str) -> None:
         import optuna
 
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
         self.study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=seed))
         self.space: dict[str, Any] = {
             f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(dim)
