@@ -49,7 +49,8 @@ def test_a_free_worker_goes_on_while_another_is_busy(tmp_path):
         return number
 
     before = set(psutil.Process().children())
-    result = qb.minimize(lambda x: objective(x), BOX, 10, seed=0, workers=2)
+    # The default method would rightly measure one of these erratic readings again.
+    result = qb.minimize(lambda x: objective(x), BOX, 10, method="q-ei", seed=0, workers=2)
     assert sorted(result.ys) == list(range(10)) and result.ys.tolist().index(0) >= 8
     assert len(np.unique(result.xs, axis=0)) == 10 and result.xs.min() >= 0
     left = set(psutil.Process().children()) - before
