@@ -34,8 +34,13 @@ def confirm(x: Array, z: Array, noise: float) -> Mask:
             here = labels == label
             centre = np.median(z[here])
             agree = here & (np.abs(z - centre) <= min(2 * noise, 0.03 * (centre - poor)))
-            needed = 3 if (z[~here] == centre).any() else 2
-            if centre > middling and agree.sum() >= max(needed, 0.7 * here.sum()):
+            twins = labels[~here & (z == centre)]
+            stuck = (z[np.isin(labels, twins)] != centre).any()
+            if (
+                centre > middling
+                and not stuck
+                and agree.sum() >= max(3 if len(twins) else 2, 0.7 * here.sum())
+            ):
                 confirmed |= agree
     return confirmed
 

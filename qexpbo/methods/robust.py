@@ -23,11 +23,6 @@ from ..model.posterior import Posterior, Score
 __all__ = ['discounted_improvement', 'Robust']
 
 # %% ../../nbs/27_robust.ipynb #d159a137
-_POWER = (4, 4, 0)
-_WARY = 1
-_KAPPA = 1.5
-
-
 def discounted_improvement(model: RobustModel, best: float, power: float) -> Score:
     """Log q-EI over `best`, less `power` times the log discount."""
     improvement, noise = q_improvement_score(best, model.q), model.noise
@@ -43,10 +38,8 @@ def discounted_improvement(model: RobustModel, best: float, power: float) -> Sco
 
 # %% ../../nbs/27_robust.ipynb #9fd46f19
 def _wary(posterior: Posterior) -> Posterior:
-    prior = posterior.prior
-    return replace(
-        posterior, prior=replace(prior, mean=prior.mean + _WARY * min(0, posterior.y.min() - prior.mean))
-    )
+    mean = min(posterior.prior.mean, posterior.y.min())
+    return replace(posterior, prior=replace(posterior.prior, mean=mean))
 
 
 def _among_outliers(model: RobustModel, readings: Readings, points: Array) -> Mask:
@@ -104,7 +97,7 @@ class Robust(Method[RobustModel]):
             z = model.fit.warp(readings.y)
             if (index := worth_repeating(readings, z, model.outliers, model.confirmed, best)) is not None:
                 return np.array(readings.x[index])
-        power = _POWER[(len(readings.y) + len(readings.pending)) % len(_POWER)]
+        power = 0 if (len(readings.y) + len(readings.pending)) % 3 == 2 else 4
 
         def score_given(hoped: float) -> Score:
             return discounted_improvement(model, max(best, hoped), power)
@@ -115,7 +108,7 @@ class Robust(Method[RobustModel]):
         return point
 
     def recommend(self, model: RobustModel, readings: Readings, domain: Domain) -> Recommendation:
-        posterior, score = _wary(model.posterior), bound_score(-_KAPPA)
+        posterior, score = _wary(model.posterior), bound_score(-1.5)
         trusted = readings.inside & ~model.outliers
         points = readings.x[trusted if trusted.any() else readings.inside]
         if not len(readings.failed):

@@ -54,7 +54,6 @@ class RobustModel:
 
 # %% ../../nbs/26_robust_model.ipynb #1a9c3dee
 _SEARCHED, _REFINED = 200, 500
-_RIVALS = 2  # a refit
 _HUGE = 1e300  # differences of larger readings would overflow
 
 
@@ -103,10 +102,10 @@ class Modeller:
         rows = np.sort(order[:_SEARCHED])
         explainer = Explainer(self.kernel, x[rows], y[rows], protected[rows], self.warps)
         if previous is None:
-            start, turns = explainer.suppose(flags[rows]), range(2 * Explainer.RIVALS)
+            start, turns = explainer.begin(), range(2 * Explainer.RIVALS)
         else:
             start = _resume(explainer, previous, flags[rows], rows < len(previous.outliers))
-            turns = range(previous.turn, previous.turn + _RIVALS)
+            turns = range(previous.turn, previous.turn + (1 if len(y) < 30 else 2))  # refits thin out later
         best = explainer.challenge(start, turns, rng)
         fit, flags = best.fit, best.flags
         if len(y) > _SEARCHED:

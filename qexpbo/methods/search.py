@@ -55,7 +55,7 @@ def _guesses(posterior: Posterior, domain: Domain, rng: np.random.Generator) -> 
         if len(listed) <= 2 * half:
             return listed
         order = np.argsort(squared_distances(anchors[:1], listed)[0])
-        return listed[np.concatenate([order[:half], rng.choice(order[half:], half, replace=False)])]
+        return listed.take(np.append(order[:half], rng.choice(order[half:], half, replace=False)), axis=0)
     shape = _GUESSES, anchors.shape[1]
     steps = rng.standard_normal(shape) * 10 ** rng.uniform(-2, -0.5, (_GUESSES, 1))
     steps *= rng.random(shape) < 5 / shape[1]

@@ -33,13 +33,18 @@ class Explanation:
 class Explainer:
     """Searches for the best explanation of readings `y` at `x`, never flagging the `confirmed`."""
 
-    RIVALS = 9
+    RIVALS = 6
 
     def __init__(self, kernel: Kernel, x: Array, y: Array, confirmed: Mask, warps: bool = True) -> None:
         self._kernel, self._x, self._y, self._confirmed, self._warps = kernel, x, y, confirmed, warps
         self._prices, self._spread = flag_prices(y)
-        self._most = max(0, min((len(y) - 1) // 2, len(y) - 3))
-        self._fresh = first_guess(x.shape[1], self._spread)
+        self._most = 0 if confirmed.all() else max(0, min((len(y) - 1) // 2, len(y) - 3))
+        self._fresh, self._remoteness = first_guess(x.shape[1], self._spread), np.abs(y - np.median(y))
+
+    def begin(self) -> Explanation:
+        """The better of trusting every reading, and flagging those far from the median."""
+        far = self._remoteness / 8 > self._spread
+        return min(self.suppose(far), self.suppose(np.zeros_like(far)), key=lambda each: each.cost)
 
     def suppose(self, flags: Mask, theta: Array | None = None, side: int = 1) -> Explanation:
         """The explanation with these flags, fitted from `theta` or else afresh."""
@@ -59,11 +64,11 @@ class Explainer:
         prices = self._prices - fit.warp.log_stretch(self._y)
         return table.flags, reconsider(table, prices, self._confirmed, self._most)
 
-    def settle(self, explanation: Explanation) -> tuple[Explanation, Array]:
-        """Alternate flags and fit while that lowers the cost; gives the margins too."""
+    def settle(self, explanation: Explanation, known: Mask | None = None) -> tuple[Explanation, Array]:
+        """Alternate flags and fit while that pays, but not back to `known` flags; gives the margins too."""
         for _ in range(4):
             flags, margins = self.reflag(explanation.fit, explanation.flags)
-            if (flags == explanation.flags).all():
+            if (flags == explanation.flags).all() or (flags == known).all():
                 break
             refitted = self.suppose(flags, explanation.fit.theta, explanation.fit.side)
             if refitted.cost > explanation.cost:
@@ -77,7 +82,7 @@ class Explainer:
         for turn in turns:
             rival = self._rival(turn % self.RIVALS, best, margins, rng) if self._most else None
             if rival is not None:
-                rival, its_margins = self.settle(rival)
+                rival, its_margins = self.settle(rival, best.flags)
                 if rival.cost < best.cost:
                     best, margins = rival, its_margins
         return best
@@ -85,34 +90,26 @@ class Explainer:
     def _rival(
         self, turn: int, best: Explanation, margins: Array, rng: np.random.Generator
     ) -> Explanation | None:
-        y, flags, fit = self._y, best.flags.copy(), best.fit
-        remoteness = np.abs(y - np.median(y))
-        gross = flags & (remoteness / 30 > self._spread)
+        y, flags, fit = self._y, best.flags, best.fit
+        gross = flags & (self._remoteness / 30 > self._spread)  # would drown all else if trusted
         match turn:
-            case 0:
-                return self._peeled(fit.prior, fit.warp, gross, int(flags.sum()) + 1)
-            case 1 | 6:
+            case 0 | 3:
                 smooth = replace(fit.prior, lengthscales=1.6 * np.exp(self._fresh[:-2]), noise_ratio=0.02)
-                width = (0.2 if turn == 1 else 1) * np.ptp(y[~gross]) or self._spread
+                width = (0.2 if turn == 0 else 1) * np.ptp(y[~gross]) or self._spread
                 return self._peeled(
                     smooth, Warp(y[~gross].max(), width), gross, int(gross.sum()) + len(y) // 4
                 )
-            case 2:
+            case 1:
                 gross[np.argsort(-y)[: 1 + len(y) // 6]] = True
                 return self.suppose(gross)
-            case 3 if flags.any():
-                # The noise gives each flagged reading a turn, sooner or later.
-                flags[np.where(flags, margins + 3 * rng.gumbel(size=len(y)), np.inf).argmin()] = False
-                return self.suppose(flags, fit.theta, fit.side)
-            case 4:
-                flags[np.argsort(np.where(flags, np.inf, -y))[:2]] = True
-                return self.suppose(flags | (remoteness / 30 > self._spread))
-            case 5 if self._warps:
+            case 2 if flags.any():
+                # The noise gives most flagged readings a turn, sooner or later.
+                evidence = margins + 3 * rng.gumbel(size=len(y))
+                return self.suppose(flags & (evidence > np.median(evidence[flags])))
+            case 4 if self._warps:
                 return self.suppose(flags, side=-fit.side)
-            case 7 if flags.any():
-                return self.suppose(flags & (margins > np.median(margins[flags])))
-            case 8 if (flags != (far := remoteness / 8 > self._spread)).any():
-                return self.suppose(far)
+            case 5:
+                return self._peeled(fit.prior, fit.warp, gross, int(flags.sum()) + 1)
         return None
 
     def _peeled(self, prior: Prior, warp: Warp, flags: Mask, count: int) -> Explanation:

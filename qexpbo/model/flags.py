@@ -18,14 +18,11 @@ from .warped import radial_cost
 __all__ = ['flag_prices', 'count_cost', 'FlagTable', 'reconsider']
 
 # %% ../../nbs/17_flags.ipynb #b347d9fc
-_REACH = 10
-
-
 def flag_prices(y: Array) -> tuple[Array, float]:
     """What it costs to call each reading wrong, in nats, and the readings' spread b."""
     distances = np.abs(y - np.median(y))
     spread = float(np.median(distances[distances > 0])) if distances.any() else abs(y[0]) or 1.0
-    return np.log(_REACH * (spread + distances)), spread
+    return np.log(10 * (spread + distances)), spread
 
 
 def count_cost(flagged: int, count: int) -> float:

@@ -59,14 +59,14 @@ Derivatives = Callable[[], tuple[Array, Array]]
 
 def _cost(kernel: Kernel, x: Array, offsets: Array, theta: Array) -> tuple[float, Derivatives]:
     (count, dim), values = x.shape, np.exp(theta)
-    gram, ratio = Gram(kernel, (x - 0.5) / values[:dim], values[dim]), offsets / values[-1]
+    gram, ratio = Gram(kernel, (x - 0.5) / values[:dim], float(values[dim])), offsets / values[-1]
     sides = np.ones((count, 2), order="F")
     sides[:, 0] = np.arcsinh(ratio)
     solved = gram.solve(sides)
     level, mass = solved.sum(0)
     solved[:, 0] -= level / mass * solved[:, 1]
     weights, freedom, stretch = solved[:, 0], count - 1, np.hypot(1, ratio)
-    r = max(sides[:, 0] @ weights, LEAST_SIGNAL)
+    r = max(float(sides[:, 0] @ weights), LEAST_SIGNAL)
     cost, gradient = _hyperprior(theta)
     cost += gram.half_log_det + math.log(mass) / 2 + float(radial_cost(r, count))
     cost += freedom * (theta[-1] + np.log(stretch).sum() / count)
@@ -145,5 +145,8 @@ def fit_warped(kernel: Kernel, x: Array, y: Array, start: Array, side: int, spre
     narrowest, widest = log_width_bounds(offsets, spread)
     low = np.array([*[math.log(0.01)] * dim, math.log(1e-8), narrowest if side else widest])
     high = np.array([*[math.log(100)] * dim, math.log(10), widest])
+    if not offsets.any():
+        # Equal readings would be fitted by endless lengthscales, and the search would stop exploring.
+        low[:-1] = high[:-1] = first_guess(dim, spread)[:-1] - 1
     theta, cost = _newton(lambda theta: _cost(kernel, x, offsets, theta), start, low, high)
     return WarpedFit(kernel, theta, side, Warp(centre, math.exp(theta[-1])), theta[-1] >= widest, cost)
