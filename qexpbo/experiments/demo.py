@@ -67,4 +67,5 @@ def run_demo(out: str | os.PathLike[str] = "qexpbo-demo", seed: int = 0) -> str:
             f"{_TASK.true_values(setting)[0]:8.2f} dB{claimed}"
         )
     bound = f"Knowing the interference exactly would give {clairvoyant_sinr():.2f} dB."
-    return "\n".join([*lines, "", bound, f"Figure: {path}"])
+    caution = "One run cannot rank two methods; `qexpbo reproduce` compares them over many seeds."
+    return "\n".join([*lines, "", bound, caution, f"Figure: {path}"])
