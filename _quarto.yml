@@ -19,11 +19,14 @@ website:
     search: true
     collapse-level: 1
     contents:
+      - text: Overview
+        href: index.ipynb
       - section: Guides
         contents:
           - guide_first_use.ipynb
           - guide_at_the_bench.ipynb
           - guide_parallel.ipynb
+          - guide_choosing_a_method.ipynb
           - guide_optuna.ipynb
           - guide_inputs.ipynb
           - guide_awkward_spaces.ipynb
@@ -81,6 +84,7 @@ website:
           - 45_protocol.ipynb
           - 46_analysis.ipynb
           - 47_study.ipynb
+          - 48_results.ipynb
           - 49_claims.ipynb
       - section: Benchmarks
         contents:
@@ -90,6 +94,9 @@ website:
           - 53_benchmark.ipynb
           - 54_peers.ipynb
           - 55_held_out.ipynb
+          - 56_ablation.ipynb
+          - 57_breakdown.ipynb
+          - 58_intervals.ipynb
       - section: Tables and tools
         contents:
           - 60_cells.ipynb
