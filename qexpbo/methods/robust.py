@@ -55,6 +55,19 @@ def _outliers_as_failures(model: RobustModel, readings: Readings) -> Readings:
     return Readings(readings.x[kept], readings.y[kept], failed, readings.pending, readings.inside[kept])
 
 # %% ../../nbs/27_robust.ipynb #07fd271e
+def _doubt(model: RobustModel, point: Array, scale: Array) -> Array:
+    """The standard deviation of the true value at the recommended point, where the model's is `scale`."""
+    posterior = model.posterior
+    offsets = (posterior.x - point) / posterior.prior.lengthscales
+    near = np.argsort(np.sum(offsets**2, axis=1))[:100]
+    residuals = (posterior.y - posterior.fitted())[near]
+    gaps = squared_distances(offsets[near], offsets[near])
+    np.fill_diagonal(gaps, np.inf)
+    differences = (residuals - residuals[gaps.argmin(1)])[np.argsort(gaps.min(1))[:16]]
+    detail = max(0, model.noise**2 - np.mean(differences**2) / 2)
+    return np.asarray(np.sqrt(1.5 * scale**2 + detail + residuals[:3].mean() ** 2))
+
+# %% ../../nbs/27_robust.ipynb #0e01858e
 @dataclass(frozen=True, kw_only=True)
 class Robust(Method[RobustModel]):
     """The default method, for readings that are sometimes wrong.
@@ -117,5 +130,6 @@ class Robust(Method[RobustModel]):
             points = points if found is None else np.vstack([points, found])
         point = points[score(*posterior.predict(points))[0].argmax()]
         same = np.flatnonzero((readings.x == point).all(1) & trusted)
-        estimate, low, high = (float(values[0]) for values in model.band(point[None], widen=1.7))
+        mean, scale = model.posterior.predict(point[None])
+        estimate, low, high = (float(end[0]) for end in model.unwarp(mean, _doubt(model, point, scale)))
         return Recommendation(point, int(same[0]) if len(same) else None, estimate, (low, high))

@@ -43,12 +43,15 @@ class RobustModel:
         """The standard deviation of an honest reading, in warped units."""
         return math.sqrt(self.posterior.prior.signal * self.posterior.prior.noise_ratio)
 
-    def band(self, points: Array, widen: float = 1) -> tuple[Array, Array, Array]:
+    def band(self, points: Array) -> tuple[Array, Array, Array]:
         """The estimate at each point and the ends of its 95% interval, in the readings' units."""
-        mean, scale = self.posterior.predict(points)
+        return self.unwarp(*self.posterior.predict(points))
+
+    def unwarp(self, mean: Array, scale: Array) -> tuple[Array, Array, Array]:
+        """The same, from a mean and a standard deviation in warped units."""
         gaussian = special.ndtri(0.975)
         unsure = special.stdtrit(max(len(self.posterior.y) - 1, 1), 0.975) / gaussian  # of the variance
-        reach = widen * unsure * self.shrink * gaussian ** (2 / self.q)
+        reach = unsure * self.shrink * gaussian ** (2 / self.q)
         estimate, low, high = self.fit.warp.inverse(mean + np.outer([0, -reach, reach], scale))
         return estimate, low, high
 

@@ -80,7 +80,7 @@ class Explainer:
         """Settle `start`, then let the rivals whose turn it is try to beat it."""
         best, margins = self.settle(start)
         for turn in turns:
-            rival = self._rival(turn % self.RIVALS, best, margins, rng) if self._most else None
+            rival = self._rival(turn % self.RIVALS, best, margins, rng)
             if rival is not None:
                 rival, its_margins = self.settle(rival, best.flags)
                 if rival.cost < best.cost:
@@ -91,6 +91,8 @@ class Explainer:
         self, turn: int, best: Explanation, margins: Array, rng: np.random.Generator
     ) -> Explanation | None:
         y, flags, fit = self._y, best.flags, best.fit
+        if not self._most:  # with nothing to flag, a fresh start is the only rival
+            return self.suppose(flags, side=(-1) ** turn)
         gross = flags & (self._remoteness / 30 > self._spread)  # would drown all else if trusted
         match turn:
             case 0 | 3:
