@@ -11,7 +11,7 @@ import pytest
 from execnb.nbio import mk_cell, new_nb, write_nb
 
 from tools import checks, signatures
-from tools.build_site import link
+from tools.build_site import link, present
 from tools.notebooks import ROOT
 
 pytestmark = pytest.mark.project
@@ -86,3 +86,8 @@ def test_only_symbols_in_prose_are_linked():
     assert link("a `qb.Result`", "index.ipynb", symbols) == "a [`qb.Result`](result.ipynb#result)"
     for untouched in "`load`", "## `Result`", "[`Result`](x.html)", "```\n`Result`\n```":
         assert link(untouched, "index.ipynb", symbols) == untouched
+
+
+def test_prose_in_the_title_cell_is_kept():
+    cells = present(mk_cell("# Title\n\n> What it is.\n\n![A picture](a.png)", "markdown"))
+    assert [cell.source.strip() for cell in cells] == ["# Title\n\n> What it is.", "![A picture](a.png)"]

@@ -29,6 +29,7 @@ from tools.notebooks import (
     without_number,
 )
 
+TITLE = re.compile(r"# .*\s*(> .*\s*)?")
 NUMBERED_PAGE = re.compile(r"\b\d+_(\w+\.ipynb)")
 # Code blocks, headings and links are matched only so that the code spans inside them are passed over.
 CODE_SPAN = re.compile(r"(?s:```.*?```)|^#.*|\[[^\]\n]*\]\([^)]*\)|`(?P<code>[^`\n]+)`", re.MULTILINE)
@@ -62,6 +63,9 @@ def link(markdown: str, page: str, symbols: dict[str, str]) -> str:
 
 def present(cell: Any) -> list[Any]:
     """What stands on the page for a cell: `exports` shows its source, `export` signatures above a fold."""
+    if cell.cell_type == "markdown" and (title := TITLE.match(cell.source)):
+        # nbdev drops whatever shares a cell with the title and the description.
+        return [mk_cell(part, "markdown") for part in (title[0], cell.source[title.end() :]) if part]
     if cell.cell_type != "code" or not is_exported(cell.source) or "hide" in directives(cell.source):
         return [cell]
     source = re.sub(r"^#\|.*\n", "", cell.source, flags=re.MULTILINE)
