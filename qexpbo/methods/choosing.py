@@ -48,6 +48,7 @@ def choose(
     readings: Readings,
     domain: Domain,
     rng: np.random.Generator,
+    effort: int = 15,
 ) -> Array:
     """The next point; `score_given` makes the score from the best value expected at a pending point."""
     expected, _ = posterior.predict(readings.pending)
@@ -66,6 +67,6 @@ def choose(
         fresh, promising = rules[0], likely_to_work(readings, rng)
         rules.insert(0, lambda points: fresh(points) & promising(points))
     for allowed in rules:
-        if (point := search(posterior, score, domain, allowed, rng)) is not None:
+        if (point := search(posterior, score, domain, allowed, rng, effort)) is not None:
             return point
     return domain.sample(1, rng).ravel()

@@ -68,6 +68,9 @@ def _doubt(model: RobustModel, point: Array, scale: Array) -> Array:
     return np.asarray(np.sqrt(1.5 * scale**2 + detail + residuals[:3].mean() ** 2))
 
 # %% ../../nbs/27_robust.ipynb #0e01858e
+_EFFORT = 8  # steps of L-BFGS for a proposal; twice as many bought no regret
+
+
 @dataclass(frozen=True, kw_only=True)
 class Robust(Method[RobustModel]):
     """The default method, for readings that are sometimes wrong.
@@ -115,9 +118,11 @@ class Robust(Method[RobustModel]):
         def score_given(hoped: float) -> Score:
             return discounted_improvement(model, max(best, hoped), power)
 
-        point = choose(posterior, score_given, readings, domain, rng)
+        point = choose(posterior, score_given, readings, domain, rng, _EFFORT)
         if _among_outliers(model, readings, point[None])[0]:
-            point = choose(posterior, score_given, _outliers_as_failures(model, readings), domain, rng)
+            point = choose(
+                posterior, score_given, _outliers_as_failures(model, readings), domain, rng, _EFFORT
+            )
         return point
 
     def recommend(self, model: RobustModel, readings: Readings, domain: Domain) -> Recommendation:

@@ -116,7 +116,7 @@ class Modeller:
         posterior = fit.posterior(x[~flags], y[~flags])
         q = self.q or estimate_q(held_out_errors(posterior))
         shrink = float(variance_factor(q)) ** -0.5
-        return RobustModel(fit, posterior, flags, confirmed, q, shrink, len(y) + len(y) // 15, turns.stop)
+        return RobustModel(fit, posterior, flags, confirmed, q, shrink, len(y) + len(y) // 7, turns.stop)
 
     def _widen(
         self, x: Array, y: Array, best: Explanation, order: NDArray[np.intp], protected: Mask

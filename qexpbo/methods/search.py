@@ -41,9 +41,9 @@ def q_improvement_score(best: float, q: float) -> Score:
     return improvement_score(best, lambda d: log_standard_improvement(d, q))
 
 # %% ../../nbs/21_search.ipynb #f5869ba5
-_GUESSES = 160  # of each kind; these four numbers are heuristics
+_GUESSES = 160  # of each kind; these numbers are heuristics
 _STARTS = 4
-_EVALUATIONS = 15
+_MOVES = 15
 _MOST_WORK = 1e10  # in floating-point operations
 
 
@@ -63,8 +63,8 @@ def _guesses(posterior: Posterior, domain: Domain, rng: np.random.Generator) -> 
     return np.vstack([domain.sample(_GUESSES, rng), nearby])
 
 # %% ../../nbs/21_search.ipynb #87c4cc57
-def climb(posterior: Posterior, score: Score, starts: Array, free: Mask) -> Array:
-    """Move the `free` coordinates of each start uphill, within the unit cube."""
+def climb(posterior: Posterior, score: Score, starts: Array, free: Mask, effort: int) -> Array:
+    """Move the `free` coordinates of each start uphill, within the unit cube, in about `effort` steps."""
     points = starts.copy()
     # L-BFGS opens with a step of length one, which should stay on the same hill.
     unit = 0.1 * np.minimum(posterior.prior.lengthscales[free], 1)
@@ -75,9 +75,7 @@ def climb(posterior: Posterior, score: Score, starts: Array, free: Mask) -> Arra
         return -value.sum(), -(gradient[:, free] * unit).ravel()
 
     upper = np.tile(1 / unit, len(points))
-    flat, _ = descend(
-        cost, (starts[:, free] / unit).ravel(), np.array([0 * upper, upper]), _EVALUATIONS, 1e-5
-    )
+    flat, _ = descend(cost, (starts[:, free] / unit).ravel(), np.array([0 * upper, upper]), effort, 1e-5)
     points[:, free] = np.where(flat >= upper, 1, flat / upper).reshape(len(points), -1)
     return points
 
@@ -88,6 +86,7 @@ def search(
     domain: Domain,
     allowed: Callable[[Array], Mask],
     rng: np.random.Generator,
+    effort: int = 15,
 ) -> Array | None:
     """The `allowed` point of the domain with the highest score, or None if none was found."""
 
@@ -105,9 +104,10 @@ def search(
     if not len(points):
         return None
     if domain.continuous.any():
-        points, values = best_of(np.vstack([points, climb(posterior, score, points, domain.continuous)]), 1)
+        climbed = climb(posterior, score, points, domain.continuous, effort)
+        points, values = best_of(np.vstack([points, climbed]), 1)
     if domain.every_point() is None:
-        for _ in range(_EVALUATIONS):
+        for _ in range(_MOVES):
             neighbours = domain.neighbours(points[0])
             if not len(neighbours):
                 break
