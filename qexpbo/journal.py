@@ -22,8 +22,6 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .parameters import Categorical, as_key, as_plain
 from .space import Setting, Space
 

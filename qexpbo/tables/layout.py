@@ -251,7 +251,8 @@ def read_table(
     comments = [number for number, row in rows.items() if row[0].startswith("# ") and not row[0][2].isdigit()]
     rows = {number: row for number, row in rows.items() if number not in comments}
     _check_widths(rows, len(header), chosen.dialect.delimiter)
-    rows = {number: (row + [""] * len(header))[: len(header)] for number, row in rows.items()}
+    blanks = [""] * len(header)
+    rows = {number: [*map(unguard, row), *blanks][: len(header)] for number, row in rows.items()}
     if other := sorted(comments + _other_rows(rows, header)):
         notes.append(f"Passed over {name_rows(other)}: units, totals or remarks rather than experiments.")
     header = _whole_header(chosen.rows.get(top - 1, []), header, rows.get(top + 1, []) * (top + 1 in other))
@@ -265,7 +266,7 @@ def read_table(
             f"Row {top} holds the results side by side; transpose the table to a row an experiment."
         )
     columns = [
-        Column(unguard(name), {number: unguard(row[place]) for number, row in rows.items()})
+        Column(unguard(name), {number: row[place] for number, row in rows.items()})
         for place, name in enumerate(header)
     ]
     return Table(columns, chosen.dialect, decimal, notes)
