@@ -99,7 +99,7 @@ def _python(statement: str) -> str:
     return subprocess.check_output(command, text=True, env=os.environ | ONE_THREAD | cached)
 
 
-def start_up(statement: str, repeats: int = 10) -> Row:
+def start_up(statement: str, repeats: int = 25) -> Row:
     """The CPU seconds that a new interpreter needs for `statement`, at best."""
     timed = f"import atexit, time\natexit.register(lambda: print(time.process_time()))\n{statement}"
     return {"seconds": round(min(float(_python(timed).split()[-1]) for _ in range(repeats)), 4)}
