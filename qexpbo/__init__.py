@@ -34,7 +34,15 @@ if TYPE_CHECKING:
     from qexpbo.candidates import Candidates as Candidates
     from qexpbo.distribution import multivariate_qexp as multivariate_qexp
     from qexpbo.distribution import qexp as qexp
+    from qexpbo.improvement import expected_improvement as expected_improvement
+    from qexpbo.improvement import log_expected_improvement as log_expected_improvement
+    from qexpbo.methods.baselines import TPEI as TPEI
+    from qexpbo.methods.baselines import TruncMean as TruncMean
+    from qexpbo.methods.paper import QEI as QEI
+    from qexpbo.methods.paper import QUCB as QUCB
     from qexpbo.methods.robust import Robust as Robust
+    from qexpbo.model.fitting import LBFGS as LBFGS
+    from qexpbo.model.fitting import ZAP as ZAP
     from qexpbo.optimizer import Optimizer as Optimizer
     from qexpbo.parameters import Categorical as Categorical
     from qexpbo.parameters import Integer as Integer
@@ -43,17 +51,8 @@ if TYPE_CHECKING:
     from qexpbo.run import maximize as maximize
     from qexpbo.run import minimize as minimize
     from qexpbo.tails import tail_bound as tail_bound
-    from qexpbo.variance import variance_factor as variance_factor
-
-    from qexpbo.improvement import expected_improvement as expected_improvement
-    from qexpbo.improvement import log_expected_improvement as log_expected_improvement
-    from qexpbo.methods.baselines import TPEI as TPEI
-    from qexpbo.methods.baselines import TruncMean as TruncMean
-    from qexpbo.methods.paper import QEI as QEI
-    from qexpbo.methods.paper import QUCB as QUCB
-    from qexpbo.model.fitting import LBFGS as LBFGS
-    from qexpbo.model.fitting import ZAP as ZAP
     from qexpbo.ucb import confidence_width as confidence_width
+    from qexpbo.variance import variance_factor as variance_factor
 else:
 
     def __getattr__(name: str) -> object:
