@@ -24,23 +24,27 @@ def sites(x: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return labels, counts[labels]
 
 # %% ../../nbs/25_repeats.ipynb #ea9d8761
+def _caught_out(labels: NDArray[np.intp], z: Array, gap: float) -> bool:
+    """Whether any two readings at one point differ by more than `gap`."""
+    order = np.lexsort((z, labels))
+    return bool((np.diff(z[order])[np.diff(labels[order]) == 0] > gap).any())
+
+
 def confirm(x: Array, z: Array, noise: float) -> Mask:
     """Which warped readings are vouched for by repeats; `noise` is their standard deviation."""
     labels, counts = sites(x)
     confirmed = np.zeros(len(z), dtype=bool)
     if counts.max() > 1:
         poor, middling = np.sort(z)[[len(z) // 4, len(z) // 2]]
+        caught_out = _caught_out(labels, z, min(8 * noise, (z.max() - poor) / 2))
         for label in np.unique(labels[(counts > 1) & (z > middling)]):
             here = labels == label
             centre = np.median(z[here])
             agree = here & (np.abs(z - centre) <= min(2 * noise, 0.03 * (centre - poor)))
             twins = labels[~here & (z == centre)]
             stuck = (z[np.isin(labels, twins)] != centre).any()
-            if (
-                centre > middling
-                and not stuck
-                and agree.sum() >= max(3 if len(twins) else 2, 0.7 * here.sum())
-            ):
+            needed = 3 if len(twins) or caught_out else 2
+            if centre > middling and not stuck and agree.sum() >= max(needed, 0.8 * here.sum()):
                 confirmed |= agree
     return confirmed
 
@@ -57,9 +61,9 @@ def worth_repeating(readings: Readings, z: Array, flags: Mask, confirmed: Mask, 
         distances = squared_distances(readings.x[wanted], readings.x)
         distances[np.arange(len(distances)), np.flatnonzero(wanted)] = np.inf
         wanted[wanted] = spikes[distances.argmin(1)]
-    wanted |= confirmed & (counts == 2) & (z >= min(best, z[~flags].max()))
+    wanted |= confirmed & (counts < 4) & (z >= min(best, z[~flags].max()))
     latest = np.zeros(len(z), dtype=int)
     np.maximum.at(latest, labels, np.arange(len(z)))
-    wanted &= readings.inside & (len(z) - latest[labels] > np.where(confirmed, 8, 4))
+    wanted &= readings.inside & (len(z) - latest[labels] > np.where(confirmed, 6, 4))
     wanted[wanted] = apart(readings.x[wanted], np.vstack([readings.pending, readings.failed]))
     return int(np.argmax(np.where(wanted, z, -np.inf))) if wanted.any() else None

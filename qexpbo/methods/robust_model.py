@@ -80,6 +80,9 @@ class Modeller:
             previous = self._refit(x, y, nothing, nothing, None, rng)
         seen, z = len(previous.outliers), previous.fit.warp(y)
         confirmed = confirm(x, z, previous.noise)
+        if (previous.confirmed & ~confirmed[:seen]).any():
+            # The old explanation was bent round readings that have now lost their support.
+            return self._refit(x, y, np.zeros_like(confirmed), confirmed, None, rng)
         mean, scale = previous.posterior.predict(x[seen:])
         surprises = np.abs(z[seen:] - mean) / np.hypot(scale, previous.noise)
         flags = np.append(previous.outliers, (surprises > 3) & self.flags)
