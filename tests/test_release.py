@@ -1,0 +1,247 @@
+"""A program written against release f83a5c1, and the journals that it wrote. Add to it; never weaken it."""
+
+import inspect
+import json
+import math
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qexpbo as qb
+
+STORED = Path(__file__).parent / "data" / "f83a5c1"
+# Recorded from the release itself: each public name's arguments and attributes, and every module's path.
+SURFACE = json.loads((STORED / "surface.json").read_text())
+BOX = [(-1, 1), (-1, 1)]
+SPACES = {
+    "box": BOX,
+    "named": {"rate": qb.Real(1e-3, 1, log=True), "taps": qb.Integer(2, 9), "ß": qb.Categorical(["a", None])},
+    "candidates": qb.Candidates({"metal": ["Cu", "Al", "Zn"] * 6, "mm": [k / 4 for k in range(18)]}),
+}
+
+
+def bowl(x):
+    return float((x[0] - 0.3) ** 2 + x[1] ** 2)
+
+
+def resolve(path):
+    module, _, names = path.partition(":")
+    found = import_module(module)
+    for name in names.split("."):
+        found = getattr(found, name)
+    return found
+
+
+@pytest.mark.parametrize("group", ["signatures", "attributes", "modules"])
+def test_nothing_is_missing(group):
+    for path in SURFACE[group]:
+        assert (import_module if group == "modules" else resolve)(path) is not None, path
+
+
+def test_arguments_keep_their_names_places_and_defaults():
+    for path, released in SURFACE["signatures"].items():
+        today = inspect.signature(resolve(path)).parameters
+        for place, (name, positional, default) in enumerate(released):
+            assert name in today, (path, name)
+            assert not positional or list(today)[place] == name, (path, name)
+            assert default is None or repr(today[name].default) == default, (path, name)
+        added = [today[name] for name in today.keys() - {name for name, _, _ in released}]
+        assert all(p.default is not p.empty or p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in added)
+
+
+@pytest.mark.parametrize("drive", [qb.minimize, qb.maximize])
+def test_a_whole_run(drive, tmp_path):
+    import matplotlib.pyplot as plt
+
+    def flaky(x):
+        if x[0] < -0.75:
+            raise TimeoutError("no answer")
+        return bowl(x)
+
+    seen = []
+    with ThreadPoolExecutor(1) as executor:
+        options = {"catch": TimeoutError, "workers": 1, "executor": executor, "progress": False}
+        result = drive(
+            flaky,
+            BOX,
+            16,
+            method="robust",
+            q=1.5,
+            seed=0,
+            journal=tmp_path / "j",
+            callback=seen.append,
+            **options,
+        )
+    assert isinstance(result, qb.Result) and (result.direction, result.seed) == (drive.__name__, 0)
+    assert result.xs.shape == (16, 2) and result.ys.shape == (16,) and len(seen) == 16
+    assert result.interval[0] <= result.fun <= result.interval[1]
+    assert result.best_observed[1] == (np.nanmin if drive is qb.minimize else np.nanmax)(result.ys)
+    assert result.failed == list(result.errors) == np.flatnonzero(result.xs[:, 0] < -0.75).tolist()
+    assert isinstance(result.outliers, list)
+    estimate, low, high = result.predict([result.x])
+    assert low <= estimate <= high
+    assert {"x0", "x1", "y", "estimate", "outlier", "failed"} <= set(result.to_frame())
+    assert (
+        result.plot(ax=None) and len(result.plot_slices(axes=None)) == 2 and result.plot_importance(ax=None)
+    )
+    plt.close("all")
+
+
+def test_every_method_by_name_and_as_an_object():
+    from qexpbo.model.kernels import matern52, squared_exponential
+
+    methods = [
+        *["robust", "q-ucb", "q-ei", "gp-ucb", "gp-ei", "tp-ei", "trunc-mean", "random"],
+        qb.Robust(q="auto", kernel=squared_exponential, starts=3, flags=True, warp=True, repeats=True),
+        qb.Robust(q=1, flags=False, warp=False, repeats=False),
+        qb.QUCB(q=1, delta=0.2, kernel=matern52, fitter=qb.ZAP(steps=5), starts=3),
+        qb.QEI(q=1, fitter=qb.LBFGS()),
+        qb.TPEI(nu=5),
+        qb.TruncMean(starts=4),
+    ]
+    for method in methods:
+        result = qb.minimize(bowl, BOX, budget=9, method=method, seed=1)
+        assert len(result.ys) == 9 and np.abs(result.x).max() <= 1 and math.isfinite(result.fun)
+
+
+def test_ask_and_tell():
+    optimizer = qb.Optimizer(SPACES["named"], direction="maximize", method="q-ei", q=1, seed=0, journal=None)
+    first, second = optimizer.ask(count=2)
+    optimizer.mark_pending(x={"rate": 0.5, "taps": 3, "ß": None})
+    optimizer.cancel(x=second)
+    optimizer.tell(x=first, y=2.0)
+    assert optimizer.pending == [{"rate": 0.5, "taps": 3, "ß": None}]
+    assert optimizer.result().x == first and optimizer.result().xs == [first]
+
+
+def test_the_mathematics():
+    assert qb.qexp(2).cdf(1.0) == pytest.approx(0.8413447)
+    assert qb.multivariate_qexp([0, 0], np.eye(2), 2).pdf([1, 0]) == pytest.approx(0.0965324)
+    assert qb.variance_factor(2) == pytest.approx(1)
+    assert qb.tail_bound(3, 1) < qb.tail_bound(2, 1)
+    assert qb.confidence_width(3, 100, 0.1, 1) == pytest.approx(qb.confidence_width(3, 100, 0.1, 2) ** 2)
+    assert qb.expected_improvement(0, 1, 0, 2) == pytest.approx(0.3989423)
+    assert qb.log_expected_improvement(mean=0, scale=1, best=0, q=2) == pytest.approx(-0.9189385)
+
+
+def test_a_method_a_kernel_and_a_task_of_ones_own():
+    from qexpbo.experiments.tasks import Task, meter
+    from qexpbo.methods.base import FlatModel, Method, Readings, Recommendation, UnitCube
+
+    class Middle:  # a model with only what the release asked of one
+        def __init__(self, y):
+            self.band, self.outliers = FlatModel(y).band, np.zeros(len(y), dtype=bool)
+
+    class Jitter(Method):
+        def count_starts(self, dim):
+            return 3
+
+        def fit(self, readings, previous, rng):
+            return Middle(readings.y)
+
+        def propose(self, model, readings, domain, rng):
+            assert len(readings.tried) == len(readings.x) + len(readings.failed) + len(readings.pending)
+            assert domain.size == np.inf and domain.continuous.all() and domain.every_point() is None
+            return domain.snap(readings.x[[readings.y.argmax()]] + 0.1 * domain.sample(1, rng))[0]
+
+        def recommend(self, model, readings, domain):
+            return Recommendation(readings.x[0], 0, 7.0, (6.0, 8.0))
+
+    def cauchy(s):
+        return 1 / (1 + s), -1 / (1 + s) ** 2
+
+    class Hill(Task):
+        names, bounds = ("a",), ((0, 1),)
+
+        def read(self, setting, rng):
+            return meter(self.true_values(setting)[0], 0.1 * self.impulsive, rng)
+
+        def true_values(self, settings):
+            return -50 * (self._rows(settings)[:, 0] - 0.5) ** 2
+
+    result = Hill(impulsive=True).tune(Jitter(), budget=6, seed=0)
+    assert (result.fun, result.interval, result.outliers) == (7, (6, 8), []) and result.x == result.xs[0]
+    assert "outliers" in repr(result) and len(result.to_frame()) == 6
+    for method in qb.QEI(kernel=cauchy), qb.Robust(kernel=cauchy):
+        assert abs(Hill(impulsive=False).tune(method, budget=15).x[0] - 0.5) < 0.2
+
+    x, rng = np.array([[0.1], [0.5], [0.9]]), np.random.default_rng(0)
+    readings = Readings(x, np.array([0.0, 1, 0.2]), x[:0], x[:0], np.ones(3, dtype=bool))
+    model = qb.Robust().fit(readings, None, rng)
+    assert qb.Robust().propose(model, readings, UnitCube(1), rng).shape == (1,)
+
+
+def test_optuna():
+    optuna = pytest.importorskip("optuna")
+    from qexpbo.integrations.optuna import QExpSampler
+
+    sampler = QExpSampler(0, method="robust", q="auto")
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(lambda trial: trial.suggest_float("a", -1, 1) ** 2, n_trials=12)
+    answer = sampler.recommend(study)
+    assert abs(answer.params["a"]) < 0.3 and answer.interval[0] <= answer.value <= answer.interval[1]
+    assert answer.trial in (None, *range(12)) and isinstance(answer.suspects, list)
+
+
+def test_suggest_as_a_command_and_as_a_function(tmp_path, capsys):
+    from qexpbo.cli import main
+    from qexpbo.suggest import suggest
+
+    rows = [f"{k};{20 + 3.7 * k:.1f};{'Ni' if k % 3 else 'Cu'};x;{30 + 2 * k + k % 2 / 4}" for k in range(16)]
+    rows[7] = "7;45.9;Ni;x;4425"
+    table = tmp_path / "runs.csv"
+    table.write_text("\n".join(["run;temp;metal;memo;yield", *rows, "16;30;Ni;x;", "17;31;Cu;x;failed"]))
+    flags = "--count 2 --seed 1 --json --range temp=20:80 --choices metal=Ni,Cu --ignore memo --use metal"
+    more = ["--encoding", "utf-8", "--decimal", "point", "--out", str(tmp_path / "next.csv")]
+    assert main(["suggest", str(table), "--maximize", "yield", *flags.split(), *more]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["result"], facts["direction"], facts["results_used"]) == ("yield", "maximize", 16)
+    assert (facts["pending_rows"], facts["failed_rows"]) == ([18], [19])
+    assert [set(row) for row in facts["suggestions"]] == [{"temp", "metal"}] * 2
+    assert {"setting", "estimate", "interval", "rows"} <= facts["best"].keys()
+    assert facts["best_observed"] == {"row": 9, "reading": 4425}
+    assert {"row", "reading", "expected"} <= facts["suspects"][0].keys()
+    assert {"column", "range", "from_data"} <= facts["settings"][0].keys()
+    assert {"column", "reason"} <= facts["not_used"][0].keys() and isinstance(facts["notes"], list)
+
+    advice = suggest(
+        table, minimize="yield", count=1, ranges={"temp": "20:80:5"}, ignore=["memo"], sheet=None
+    )
+    assert advice.suggestions[0]["temp"] % 5 == 0 and not advice.maximize and advice.best_row == 2
+    assert advice.readings[9] == 4425 and (advice.pending, advice.failed) == ([18], [19])
+    assert json.loads(advice.to_json())["direction"] == "minimize" and advice.to_csv().startswith(b"run;temp")
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("", "--version"),
+        ("demo", "--seed --out"),
+        ("reproduce", "--seeds --budget --workers --out --extended"),
+        ("suggest", "--maximize --minimize --count --seed --json --out --range --choices --ignore --use"),
+        ("suggest", "--sheet --encoding --decimal"),
+    ],
+)
+def test_flags(command, flags, capsys):
+    from qexpbo.cli import main
+
+    assert main([*command.split(), "--help"]) == 0
+    assert set(flags.split()) <= set(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("name", SPACES)
+def test_a_released_journal_opens_whole_and_goes_on(name, tmp_path):
+    original = STORED / f"{name}.jsonl"
+    records = [json.loads(line) for line in original.read_text(encoding="utf-8").splitlines()[1:]]
+    path = Path(shutil.copy(original, tmp_path))
+    qb.maximize(lambda x: 1.0, SPACES[name], 14, seed=0, journal=path)
+
+    result = qb.Optimizer(SPACES[name], direction="maximize", journal=path).result()
+    np.testing.assert_equal(result.xs[:12], [record["x"] for record in records])
+    np.testing.assert_equal(result.ys, np.array([record["y"] for record in records] + [1, 1], dtype=float))
+    assert result.errors == {4: "TimeoutError: no answer"}
+    assert path.read_bytes().startswith(original.read_bytes())
