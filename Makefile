@@ -1,11 +1,11 @@
 # Every target sets up what it needs, in a virtual environment inside this folder.
 PYTHON ?= python3
 PORT ?= 8000
-NBS ?= $(notdir $(wildcard nbs/*.ipynb))
+NBS ?= $(patsubst nbs/%,%,$(wildcard nbs/*.ipynb nbs/*/*.ipynb))
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 METADATA := settings.ini setup.py
-BENCH := .venv-bench/bin/python -c "from qexpbo.experiments.benchmark import main; main()"
+BENCH := .venv-bench/bin/python -c "from qexpbo.benchmarks.benchmark import main; main()"
 
 # Packages are compiled as they are first imported, so the bytecode has to be kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -28,9 +28,9 @@ export: .venv/.tools ## Clean the notebooks and write qexpbo/ from them
 	$(BIN)/nbdev_clean
 	$(BIN)/nbdev_export
 
-outputs: export ## Rerun the notebooks and store their outputs (some: NBS=03_tails.ipynb)
+outputs: export ## Rerun the notebooks and store their outputs (some: NBS=1_maths/04_tails.ipynb)
 	cd nbs && printf '%s\n' $(NBS) | OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
-		xargs -t -P 2 -I{} exec_nb {} --dest {} --exc_stop
+		xargs -t -P 2 -I{} sh -c 'cd $$(dirname {}) && exec_nb $$(basename {}) --dest $$(basename {}) --exc_stop'
 	$(BIN)/nbdev_clean
 
 docs: .venv/.tools ## Build the site in _docs/

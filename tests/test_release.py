@@ -188,8 +188,9 @@ def test_optuna():
 
 
 def test_suggest_as_a_command_and_as_a_function(tmp_path, capsys):
-    from qexpbo.cli import main
     from qexpbo.suggest import suggest
+
+    from qexpbo.cli import main
 
     rows = [f"{k};{20 + 3.7 * k:.1f};{'Ni' if k % 3 else 'Cu'};x;{30 + 2 * k + k % 2 / 4}" for k in range(16)]
     rows[7] = "7;45.9;Ni;x;4425"

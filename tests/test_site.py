@@ -13,11 +13,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tools.build_site import build
-from tools.notebooks import read_notebooks, without_number
+from tools.notebooks import page_name, read_notebooks
 
 pytestmark = pytest.mark.project
 
-PAGES = [without_number(notebook.name).replace(".ipynb", ".html") for notebook in read_notebooks()]
+PAGES = [page_name(notebook.name).replace(".ipynb", ".html") for notebook in read_notebooks()]
 KATEX = Path("/usr/share/javascript/katex")  # Debian's copy, so that the test needs no network
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 FIND_FAULTS = r"""() => {

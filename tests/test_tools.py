@@ -17,8 +17,15 @@ from tools.notebooks import ROOT
 pytestmark = pytest.mark.project
 
 NOTEBOOKS = {
-    "01_low.ipynb": ["#| default_exp low", '#| export\ndef one():\n    """One."""\n    return 1', "one()"],
-    "02_high.ipynb": ["#| default_exp high", "#| export\nfrom qexpbo.low import one\nTWO = 2"],
+    "1_low/01_one.ipynb": [
+        "#| default_exp low.one",
+        '#| export\ndef one():\n    """One."""\n    return 1',
+        "one()",
+    ],
+    "2_spaces/01_two.ipynb": [
+        "#| default_exp spaces.two",
+        "#| export\nfrom qexpbo.low.one import one\nTWO = 2",
+    ],
 }
 
 
@@ -31,8 +38,9 @@ def sound(tmp_path_factory):
     root = tmp_path_factory.mktemp("sound")
     (root / "nbs").mkdir()
     shutil.copy(ROOT / "settings.ini", root)
-    (root / "_quarto.yml").write_text("\n".join(NOTEBOOKS))
+    (root / "_quarto.yml").write_text("contents: 1_low/*\ncontents: 2_spaces/*")
     for name, sources in NOTEBOOKS.items():
+        (root / "nbs" / name).parent.mkdir()
         write_nb(new_nb([mk_cell(source) for source in sources]), root / "nbs" / name)
     for tool in "nbdev_clean", "nbdev_export":
         subprocess.run([Path(sys.executable).with_name(tool)], cwd=root, check=True)
@@ -46,16 +54,43 @@ def test_a_sound_project_passes(sound):
 @pytest.mark.parametrize(
     ("check", "file", "old", "new", "message"),
     [
-        ("export_is_current", "qexpbo/low.py", "return 1", "return 2", "qexpbo/low.py"),
-        ("notebooks_are_clean", "nbs/01_low.ipynb", 'count": null', 'count": 3', "execution counts"),
-        ("notebooks_are_clean", "nbs/01_low.ipynb", '"outputs": []', printed("/home/x"), "local path"),
-        ("notebooks_are_clean", "nbs/01_low.ipynb", '"outputs": []', printed("!", "stderr"), "a warning"),
-        ("imports_run_one_way", "nbs/01_low.ipynb", '"one()"', '"from qexpbo.high import TWO"', "later"),
-        ("imports_run_one_way", "nbs/01_low.ipynb", '"one()"', '"from qexpbo import high"', "later"),
-        ("sidebar_lists_every_notebook", "_quarto.yml", "01_low.ipynb", "", "0 times"),
-        ("sidebar_lists_every_notebook", "_quarto.yml", "01_low", "03_gone", "does not exist"),
-        ("public_names_are_documented", "nbs/01_low.ipynb", r"\"\"\"One.\"\"\"", "pass", "no docstring"),
-        ("public_names_are_documented", "nbs/01_low.ipynb", '"one()"', '"1"', "nothing uses"),
+        ("export_is_current", "qexpbo/low/one.py", "return 1", "return 2", "qexpbo/low/one.py"),
+        ("notebooks_are_clean", "nbs/1_low/01_one.ipynb", 'count": null', 'count": 3', "execution counts"),
+        ("notebooks_are_clean", "nbs/1_low/01_one.ipynb", '"outputs": []', printed("/home/x"), "local path"),
+        (
+            "notebooks_are_clean",
+            "nbs/1_low/01_one.ipynb",
+            '"outputs": []',
+            printed("!", "stderr"),
+            "a warning",
+        ),
+        (
+            "imports_run_one_way",
+            "nbs/1_low/01_one.ipynb",
+            '"one()"',
+            '"from qexpbo.spaces.two import TWO"',
+            "later",
+        ),
+        (
+            "imports_run_one_way",
+            "nbs/1_low/01_one.ipynb",
+            '"one()"',
+            '"from qexpbo.spaces import two"',
+            "later",
+        ),
+        ("imports_run_one_way", "nbs/2_spaces/01_two.ipynb", "low.one", "methods.base", "know nothing"),
+        ("imports_run_one_way", "nbs/2_spaces/01_two.ipynb", "import one", "import _one", "private"),
+        ("folders_export_their_subpackages", "nbs/1_low/01_one.ipynb", "low.one", "other.one", "folder"),
+        ("sidebar_lists_every_folder", "_quarto.yml", "1_low/*", "", "0 times"),
+        ("sidebar_lists_every_folder", "_quarto.yml", "1_low", "3_gone", "does not exist"),
+        (
+            "public_names_are_documented",
+            "nbs/1_low/01_one.ipynb",
+            r"\"\"\"One.\"\"\"",
+            "pass",
+            "no docstring",
+        ),
+        ("public_names_are_documented", "nbs/1_low/01_one.ipynb", '"one()"', '"1"', "nothing uses"),
     ],
 )
 def test_a_fault_is_found(sound, tmp_path, check, file, old, new, message):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import posixpath
 import re
 import shutil
 import subprocess
@@ -23,14 +24,15 @@ from tools.notebooks import (
     Notebook,
     directives,
     is_exported,
+    page_name,
     parse,
     public_definitions,
     read_notebooks,
-    without_number,
 )
 
 TITLE = re.compile(r"# .*\s*(> .*\s*)?")
-NUMBERED_PAGE = re.compile(r"\b\d+_(\w+\.ipynb)")
+LOCAL_LINK = re.compile(r"(?<=\]\()[\w./]+\.(ipynb|png|svg)")
+FOLDER_OF_PAGES = re.compile(r"contents: (\w+/)\*")
 # Code blocks, headings and links are matched only so that the code spans inside them are passed over.
 CODE_SPAN = re.compile(r"(?s:```.*?```)|^#.*|\[[^\]\n]*\]\([^)]*\)|`(?P<code>[^`\n]+)`", re.MULTILINE)
 
@@ -48,7 +50,7 @@ def symbol_pages(notebooks: list[Notebook]) -> dict[str, str]:
 
 
 def link(markdown: str, page: str, symbols: dict[str, str]) -> str:
-    """Link code spans to the pages that define them, and drop the numbers from links to notebooks."""
+    """Link code spans to the pages that define them, and point links to files at their places on the site."""
 
     def replace(match: re.Match[str]) -> str:
         code = (match["code"] or "").removesuffix("()")
@@ -56,9 +58,13 @@ def link(markdown: str, page: str, symbols: dict[str, str]) -> str:
         # One plain word, such as `load`, is more often an argument than the function of that name.
         if symbols.get(name, page) == page or (code.isalpha() and code.islower()):
             return match[0]
-        return f"[{match[0]}]({symbols[name]}#{name.lower()})"
+        return f"[{match[0]}]({page_name(symbols[name])}#{name.lower()})"
 
-    return re.sub(r"(?<=\]\()" + NUMBERED_PAGE.pattern, r"\1", CODE_SPAN.sub(replace, markdown))
+    def flatten(match: re.Match[str]) -> str:
+        path = posixpath.normpath(posixpath.join(posixpath.dirname(page), match[0]))
+        return page_name(path) if match[1] == "ipynb" else path
+
+    return CODE_SPAN.sub(replace, LOCAL_LINK.sub(flatten, markdown))
 
 
 def present(cell: Any) -> list[Any]:
@@ -98,10 +104,19 @@ def stage(notebook: Notebook, symbols: dict[str, str], folder: Path) -> None:
     steps = [FrontmatterProc, processors.strip_ansi, processors.hide_line, processors.rm_export]
     NBProcessor(nb=page, procs=steps).process()
     page.cells[0].source = re.sub(r"output-file: .*\n", "", page.cells[0].source)
-    destination = folder / without_number(notebook.name)
+    destination = folder / page_name(notebook.name)
     if destination.exists():
         raise RuntimeError(f"Two notebooks would both become the page {destination.stem}; rename one.")
     write_nb(page, destination)
+
+
+def list_pages(config: str, notebooks: list[Notebook]) -> str:
+    """`config` with each folder of the sidebar replaced by its pages."""
+
+    def pages(match: re.Match[str]) -> str:
+        return f"contents: {[page_name(each.name) for each in notebooks if each.name.startswith(match[1])]}"
+
+    return FOLDER_OF_PAGES.sub(pages, config)
 
 
 def build(destination: Path, *, quarto: bool) -> None:
@@ -109,10 +124,10 @@ def build(destination: Path, *, quarto: bool) -> None:
     symbols = symbol_pages(notebooks)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "site"
-        others = shutil.ignore_patterns("*.ipynb", "*.jsonl", "*.lock", ".*", "_*")
+        others = shutil.ignore_patterns("*.ipynb", "*.jsonl", "*.lock", "matplotlibrc", ".*", "_*")
         shutil.copytree(ROOT / "nbs", folder, ignore=others)
         config = (ROOT / "_quarto.yml").read_text(encoding="utf-8")
-        (folder / "_quarto.yml").write_text(NUMBERED_PAGE.sub(r"\1", config), encoding="utf-8")
+        (folder / "_quarto.yml").write_text(list_pages(config, notebooks), encoding="utf-8")
         for notebook in notebooks:
             stage(notebook, symbols, folder)
         fallback = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict", "--quiet"]

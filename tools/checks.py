@@ -8,10 +8,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools.notebooks import parse, read_notebooks
+from tools.notebooks import is_exported, parse, read_notebooks
 
 
 def _changed_by(tool: str, root: Path, pattern: str) -> list[Path]:
@@ -34,7 +35,7 @@ def export_is_current(root: Path) -> Iterator[str]:
 
 
 def notebooks_are_clean(root: Path) -> Iterator[str]:
-    for path in _changed_by("nbdev_clean", root, "nbs/*.ipynb"):
+    for path in _changed_by("nbdev_clean", root, "nbs/**/*.ipynb"):
         yield f"{path} holds execution counts or editor metadata; run `make export`."
     for notebook in read_notebooks(root):
         for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
@@ -54,23 +55,45 @@ def _imports(source: str) -> Iterator[str]:
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+# Beyond the order of the folders: what each subpackage must not import although it comes earlier.
+KNOWS_NOTHING_OF = {"spaces": "methods", "benchmarks": "experiments", "tables": "model"}
+AT_THE_TOP = {"qexpbo", "qexpbo.cli", "qexpbo._aliases"}
+
+
+def folders_export_their_subpackages(root: Path) -> Iterator[str]:
+    notebooks = read_notebooks(root)
+    numbers = Counter(
+        notebook.name.rpartition("/")[0] + "/" + Path(notebook.name).name[:2] for notebook in notebooks
+    )
+    yield from (f"{count} notebooks are numbered {number}." for number, count in numbers.items() if count > 1)
+    for notebook in notebooks:
+        if notebook.module and notebook.module not in AT_THE_TOP:
+            package = notebook.module.split(".")[1]
+            if not re.fullmatch(rf"\d_{package}/\d\d_\w+\.ipynb", notebook.name):
+                yield f"{notebook.name} exports {notebook.module}; number it, in that subpackage's folder."
+
+
 def imports_run_one_way(root: Path) -> Iterator[str]:
     notebooks = read_notebooks(root)
     homes = {notebook.module: notebook.name for notebook in notebooks if notebook.module}
     for notebook in notebooks:
         if not notebook.name[0].isdigit():
-            if notebook.module:
-                yield f"{notebook.name} exports a module, so it needs a number."
             continue
         for name in sorted({name for source in notebook.code for name in _imports(source)}):
             home = homes.get(name) or homes.get(name.rpartition(".")[0])
-            if home and home > notebook.name:
+            if home and home > notebook.name and notebook.module != "qexpbo._aliases":
                 yield f"{notebook.name} imports {name} from the later {home}."
+        stranger = KNOWS_NOTHING_OF.get(notebook.name.partition("/")[0][2:])
+        for name in (name for source in filter(is_exported, notebook.code) for name in _imports(source)):
+            if name.startswith(f"qexpbo.{stranger}."):
+                yield f"{notebook.name} imports {name}, but should know nothing of {stranger}."
+            if name.startswith("qexpbo.") and re.search(r"\._[a-z]\w*$", name):
+                yield f"{notebook.name} imports the private name {name}."
 
 
-def sidebar_lists_every_notebook(root: Path) -> Iterator[str]:
-    listed = re.findall(r"\w+\.ipynb", (root / "_quarto.yml").read_text(encoding="utf-8"))
-    present = [notebook.name for notebook in read_notebooks(root)]
+def sidebar_lists_every_folder(root: Path) -> Iterator[str]:
+    listed = re.findall(r"contents: (\w+)/\*", (root / "_quarto.yml").read_text(encoding="utf-8"))
+    present = {notebook.name.rpartition("/")[0] for notebook in read_notebooks(root)} - {""}
     for name in sorted({*listed, *present}):
         if name not in present:
             yield f"_quarto.yml lists {name}, which does not exist."
@@ -96,6 +119,7 @@ CHECKS = [
     export_is_current,
     notebooks_are_clean,
     imports_run_one_way,
-    sidebar_lists_every_notebook,
+    folders_export_their_subpackages,
+    sidebar_lists_every_folder,
     public_names_are_documented,
 ]

@@ -6,7 +6,7 @@ import ast
 import json
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -36,14 +36,16 @@ def public_definitions(parent: ast.Module | ast.ClassDef) -> list[Definition]:
     return [node for name, node in found.items() if not name.startswith("_")]
 
 
-def without_number(name: str) -> str:
-    """A notebook's name as it appears in the site's addresses."""
-    return re.sub(r"^\d+_", "", name)
+def page_name(name: str) -> str:
+    """The name on the site of the notebook at this path under nbs/. The site has no folders or numbers."""
+    path = PurePosixPath(name)
+    prefix = {"guides": "guide_", "reference": "reference_"}.get(path.parent.name, "")
+    return prefix + re.sub(r"^\d+_", "", path.name)
 
 
 @dataclass(frozen=True)
 class Notebook:
-    name: str
+    name: str  # its path under nbs/
     cells: list[dict[str, Any]]
 
     @property
@@ -63,7 +65,10 @@ class Notebook:
 
 
 def read_notebooks(root: Path = ROOT) -> list[Notebook]:
-    paths = sorted((root / "nbs").glob("*.ipynb"))
+    paths = sorted(path for pattern in ("*.ipynb", "[!._]*/*.ipynb") for path in root.glob(f"nbs/{pattern}"))
     if not paths:
         raise FileNotFoundError(f"There are no notebooks in {root / 'nbs'}.")
-    return [Notebook(path.name, json.loads(path.read_text(encoding="utf-8"))["cells"]) for path in paths]
+    return [
+        Notebook(path.relative_to(root / "nbs").as_posix(), json.loads(path.read_bytes())["cells"])
+        for path in paths
+    ]

@@ -37,7 +37,7 @@ def notebooks() -> Outcome:
     completed = {Path(path).name for path in re.findall(r"- Completed (.*?\.ipynb)", run.stdout)}
     _, verdict, listed = run.stdout.partition("nbdev Tests Failed")
     failed = set(re.findall(r"^\t(.*\.ipynb)$", listed, flags=re.MULTILINE))
-    names = {notebook.name for notebook in read_notebooks()}
+    names = {Path(notebook.name).name for notebook in read_notebooks()}
     passed = len(names & completed - failed) if verdict or not run.returncode else 0
     if passed == len(names):
         report = "slowest: " + ", ".join(re.findall(r"^\S+: \d+ secs$", run.stdout, flags=re.MULTILINE)[:8])
