@@ -53,9 +53,36 @@ def log_standard_improvement(d: Array, q: float) -> tuple[Array, Array]:
         value[far], slope[far] = _far_below(a[far], x[far], q)
     return value, slope
 
-# %% ../../nbs/1_maths/06_improvement.ipynb #9ce20bd3
+# %% ../../nbs/1_maths/06_improvement.ipynb #1d140405
 def log_expected_improvement(mean: ArrayLike, scale: ArrayLike, best: ArrayLike, q: ArrayLike) -> Array:
-    """The logarithm of `expected_improvement`, which stays accurate where that underflows to zero."""
+    """The logarithm of `expected_improvement`, which stays accurate where that underflows to zero.
+
+    Parameters
+    ----------
+    mean : array_like
+        The centre of the prediction.
+    scale : array_like
+        Its scale, at least 0.
+    best : array_like
+        The incumbent: the value to beat. Higher is better.
+    q : array_like
+        The shape, above 0.
+
+    Returns
+    -------
+    float or ndarray
+        The logarithm, `-inf` where no gain is possible, with the arguments broadcast together.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range or not finite.
+
+    Examples
+    --------
+    >>> print(qb.log_expected_improvement(mean=-100, scale=1, best=0, q=2).round(1))
+    -5010.1
+    """
     mean, best = check_finite("mean", mean), check_finite("best", best)
     scale, q = check_finite("scale", scale, least=0), check_positive("q", q)
     half_gap, scale, q = np.broadcast_arrays(mean / 2 - best / 2, scale, q)  # a whole gap can overflow
@@ -69,7 +96,34 @@ def log_expected_improvement(mean: ArrayLike, scale: ArrayLike, best: ArrayLike,
 
 
 def expected_improvement(mean: ArrayLike, scale: ArrayLike, best: ArrayLike, q: ArrayLike) -> Array:
-    """The mean of `max(f - best, 0)` for a q-ED variable `f` with this `mean` and `scale`."""
+    """The mean of `max(f - best, 0)` for a q-ED variable `f` with this `mean` and `scale`.
+
+    Parameters
+    ----------
+    mean : array_like
+        The centre of the prediction.
+    scale : array_like
+        Its scale, at least 0.
+    best : array_like
+        The incumbent: the value to beat. Higher is better.
+    q : array_like
+        The shape, above 0.
+
+    Returns
+    -------
+    float or ndarray
+        The expected gain in the units of `mean`, with the arguments broadcast together.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range or not finite.
+
+    Examples
+    --------
+    >>> qb.expected_improvement(mean=7, scale=1, best=10, q=[2, 1.5]).round(4).tolist()
+    [0.0004, 0.0084]
+    """
     log_value = log_expected_improvement(mean, scale, best, q)
     gap = np.subtract(mean, best, dtype=float)
     # Going through a logarithm would round a certain gain.

@@ -13,9 +13,32 @@ from .checks import Array, check_finite, check_positive
 # %% auto #0
 __all__ = ['tail_bound']
 
-# %% ../../nbs/1_maths/04_tails.ipynb #68f9477c
+# %% ../../nbs/1_maths/04_tails.ipynb #503e1a39
 def tail_bound(t: ArrayLike, q: ArrayLike) -> Array:
-    """An upper bound on the chance that a q-ED variable is more than `t` scales from its centre."""
+    """An upper bound on the chance that a q-ED variable is more than `t` scales from its centre.
+
+    Parameters
+    ----------
+    t : array_like
+        The distance in scales, at least 0.
+    q : array_like
+        The shape, above 0.
+
+    Returns
+    -------
+    float or ndarray
+        `exp(-t**q / 2)`, with the arguments broadcast together.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range or not finite.
+
+    Examples
+    --------
+    >>> qb.tail_bound(3, q=[2, 1]).round(3).tolist()
+    [0.011, 0.223]
+    """
     t, q = check_finite("t", t, least=0), check_positive("q", q)
     with np.errstate(over="ignore"):  # an infinite power gives the right bound, zero
         return np.exp(-(t**q) / 2)

@@ -13,9 +13,36 @@ from .checks import Array, check_finite, check_positive
 # %% auto #0
 __all__ = ['confidence_width']
 
-# %% ../../nbs/1_maths/05_ucb.ipynb #aff5d1fa
+# %% ../../nbs/1_maths/05_ucb.ipynb #a4fa633c
 def confidence_width(t: ArrayLike, n_candidates: ArrayLike, delta: ArrayLike, q: ArrayLike) -> Array:
-    """The half-width in scales, in round `t` (from 1), of intervals that all hold with chance `1 - delta`."""
+    """The half-width, in scales, of intervals that all hold together with chance `1 - delta`.
+
+    Parameters
+    ----------
+    t : array_like
+        The round, counted from 1.
+    n_candidates : array_like
+        How many points have an interval in each round.
+    delta : array_like
+        The chance allowed that any interval fails in any round, between 0 and 1.
+    q : array_like
+        The shape, above 0.
+
+    Returns
+    -------
+    float or ndarray
+        The width by which q-UCB multiplies the scale, with the arguments broadcast together.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range or not finite.
+
+    Examples
+    --------
+    >>> qb.confidence_width(t=100, n_candidates=2000, delta=0.1, q=[2, 1.5]).round(1).tolist()
+    [6.3, 11.5]
+    """
     t, n_candidates = check_finite("t", t, least=1), check_finite("n_candidates", n_candidates, least=1)
     delta, q = check_positive("delta", delta, below=1), check_positive("q", q)
     level: Array = 2 * (np.log(n_candidates) + 2 * np.log(t) + np.log(np.pi**2 / 6) - np.log(delta))

@@ -16,9 +16,32 @@ from .checks import Array, check_positive
 # %% auto #0
 __all__ = ['variance_factor']
 
-# %% ../../nbs/1_maths/03_variance.ipynb #02c6be70
+# %% ../../nbs/1_maths/03_variance.ipynb #0b7174c5
 def variance_factor(q: ArrayLike, n: ArrayLike = 1) -> Array:
-    """The covariance of an `n`-dimensional q-ED divided by its scatter matrix; 1 at `q=2`."""
+    """The covariance of an `n`-dimensional q-ED divided by its scatter matrix; 1 at `q=2`.
+
+    Parameters
+    ----------
+    q : array_like
+        The shape, above 0.
+    n : array_like
+        The number of dimensions.
+
+    Returns
+    -------
+    float or ndarray
+        The factor c(q, n), with the arguments broadcast together.
+
+    Raises
+    ------
+    ValueError
+        If `q` is not above 0, or `n` is not a whole number above 0.
+
+    Examples
+    --------
+    >>> qb.variance_factor([2, 1.5, 1]).round(2).tolist()
+    [1.0, 1.34, 3.0]
+    """
     q, dimensions = check_positive("q", q), check_positive("n", n)
     if np.any(dimensions % 1):
         raise ValueError(f"n is {reprlib.repr(n)}; use a whole number of dimensions.")
