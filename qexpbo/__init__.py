@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/9_integrations/21_api.ipynb #0650ebdf
+# %% ../nbs/9_integrations/21_api.ipynb #bd55ff17
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._aliases import install as _install_aliases
+from ._aliases import module_attribute as _module_attribute
 
 __version__ = "0.1.0"
 _install_aliases()
@@ -60,7 +61,7 @@ else:
 
     def __getattr__(name: str) -> object:
         if name not in _HOME_OF:
-            raise AttributeError(f"module 'qexpbo' has no attribute {name!r}")
+            return _module_attribute("qexpbo", name)
         return getattr(import_module(f"qexpbo.{_HOME_OF[name]}"), name)
 
     def __dir__() -> list[str]:
