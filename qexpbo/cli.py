@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 # %% auto #0
-__all__ = ['main']
+__all__ = ['build_parser', 'main']
 
 # %% ../nbs/9_integrations/06_cli.ipynb #cc82ebd7
 class _Parser(argparse.ArgumentParser):
@@ -149,8 +149,9 @@ def _add_suggest(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=["point", "comma"], help="the decimal mark")
     parser.set_defaults(run=_suggest)
 
-# %% ../nbs/9_integrations/06_cli.ipynb #6c55cefc
-def _parser() -> argparse.ArgumentParser:
+# %% ../nbs/9_integrations/06_cli.ipynb #a86906c7
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the `qexpbo` command, with every subcommand and flag."""
     about = "Bayesian optimization for measurements that are expensive and sometimes wrong."
     parser = _Parser(prog="qexpbo", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"qexpbo {version('qexpbo')}")
@@ -177,7 +178,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII terminal cannot show every name
     try:
         try:
-            options = _parser().parse_args(arguments)
+            options = build_parser().parse_args(arguments)
             print(options.run(options).rstrip("\n"))
         finally:
             sys.stdout.flush()
