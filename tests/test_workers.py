@@ -6,13 +6,16 @@ import subprocess
 import sys
 import threading
 import time
+from ast import literal_eval
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from importlib import import_module
 from multiprocessing import get_context
 
 import cloudpickle
 import numpy as np
 import psutil
 import pytest
+import threadpoolctl
 
 import qexpbo as qb
 
@@ -63,6 +66,7 @@ def test_a_dead_worker_costs_only_its_own_reading(tmp_path):
         if number == 0:  # still measuring when the other worker dies
             wait_until((tmp_path / "call-3").exists)
         if number == 2:
+            (tmp_path / "simulator").write_text(str(subprocess.Popen(["sleep", "100"]).pid))
             os.kill(os.getpid(), signal.SIGKILL)
         if number == 5:
             raise TimeoutError("no answer")
@@ -71,6 +75,7 @@ def test_a_dead_worker_costs_only_its_own_reading(tmp_path):
     result = qb.minimize(objective, BOX, 8, seed=0, workers=2, catch=TimeoutError)
     assert sorted(result.errors.values()) == ["TimeoutError: no answer", "the worker died"]
     assert sorted(np.delete(result.ys, result.failed)) == [0, 1, 3, 4, 6, 7]
+    assert has_ended(int((tmp_path / "simulator").read_text()))
 
 
 def test_an_objective_that_cannot_travel_is_an_error_even_with_catch():
@@ -88,16 +93,77 @@ def test_a_broken_pool_of_the_callers_is_an_error_not_a_budget_of_failures():
     assert raised.value.partial_result.failed == []
 
 
+@pytest.mark.filterwarnings("ignore:There is nothing to recommend")
+def test_every_reading_gets_fresh_noise():
+    from random import gauss
+
+    from scipy.stats import norm
+
+    rng = np.random.default_rng(0)
+
+    def objective(x):
+        noises = gauss(0, 1), norm.rvs(), rng.normal()
+        np.random.seed(0)  # noise that is fixed on purpose stays fixed
+        raise ValueError(*map(float, noises), float(norm.rvs()))
+
+    result = qb.minimize(objective, BOX, 6, workers=2, catch=ValueError)
+    draws = np.array([literal_eval(text.removeprefix("ValueError: ")) for text in result.errors.values()])
+    assert [len(set(column)) for column in draws.T] == [6, 6, 6, 1]
+
+
+def test_a_module_that_seeds_its_generators_gives_each_worker_other_noise(tmp_path, monkeypatch):
+    lines = ["import numpy as np", "np.random.seed(0)", "rng = np.random.default_rng(0)"]
+    lines += ["def f(x): return rng.random() if x[0] > 0.5 else np.random.rand()"]
+    (tmp_path / "seeded_objective.py").write_text("\n".join(lines))
+    monkeypatch.syspath_prepend(tmp_path)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        result = qb.minimize(import_module("seeded_objective").f, BOX, 8, method="random", executor=pool)
+    assert len(set(result.ys)) == 8
+
+
+class Jammed(Exception):
+    def __init__(self, valve, pressure):
+        super().__init__(f"valve {valve} jammed at {pressure} bar")
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+@pytest.mark.parametrize(("kind", "arguments"), [(SystemExit, [3]), (Jammed, [2, 9])])
+def test_the_objectives_own_error_arrives_with_the_other_readings(
+    kind, arguments, on_dask, request, tmp_path
+):
+    def objective(x):
+        if take_number(tmp_path) == 1:
+            raise kind(*arguments)
+        wait_until((tmp_path / "call-1").exists)
+        time.sleep(0.3)
+        return 1.0
+
+    executor = request.getfixturevalue("client") if on_dask else None
+    with pytest.raises(kind) as raised:
+        qb.minimize(objective, BOX, 2, workers=2, executor=executor)
+    assert str(raised.value) == str(kind(*arguments)) and raised.value.partial_result.ys.tolist() == [1]
+
+
+def test_workers_share_out_the_cores(monkeypatch):
+    from loky import cpu_count
+
+    def threads(x):
+        return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+    for name in [name for name in os.environ if name.endswith("_THREADS")]:
+        monkeypatch.delenv(name)
+    assert qb.minimize(threads, BOX, 1, workers=2).ys[0] == max(cpu_count() // 2, 1)
+
+
 SCRIPT = """
-import os, signal, time
+import os, signal, subprocess, sys
 import qexpbo as qb
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def objective(x):
     if os.path.exists("hang"):
-        open(f"worker-{os.getpid()}", "w").close()
-        time.sleep(600)
+        subprocess.run(["sh", "-c", f"sleep 600 & touch worker-{os.getpid()}-$$-$!; wait"])
     return x.sum()
 
 def hang_after_five(result):
@@ -105,7 +171,7 @@ def hang_after_five(result):
         open("hang", "w").close()
 
 try:
-    options = {"method": "random", "workers": 2, "journal": "run.jsonl", "callback": hang_after_five}
+    options = {"method": "random", "workers": int(sys.argv[1]), "journal": "run.jsonl", "callback": hang_after_five}
     qb.minimize(objective, [(0, 1), (0, 1)], 99, **options)
 except KeyboardInterrupt as error:
     print(len(error.partial_result.ys), len(error.partial_result.failed))
@@ -119,22 +185,24 @@ def has_ended(pid):
         return True
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "sigkill"])
-def test_workers_end_with_their_parent(how, tmp_path):
+@pytest.mark.parametrize(("how", "workers"), [("ctrl-c", 2), ("sigkill", 2), ("sigterm", 2), ("sigterm", 1)])
+def test_workers_and_their_simulators_end_with_the_run(how, workers, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)  # with no __main__ guard, as people write them
-    command = [sys.executable, "script.py"]
+    command = [sys.executable, "script.py", str(workers)]
     parent = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, start_new_session=True)
     try:
-        wait_until(lambda: len(list(tmp_path.glob("worker-*"))) == 2)
+        wait_until(lambda: len(list(tmp_path.glob("worker-*"))) == workers)
         if how == "ctrl-c":
             os.killpg(parent.pid, signal.SIGINT)  # a terminal signals the whole group
         else:
-            parent.kill()
+            parent.send_signal(getattr(signal, how.upper()))
         output, _ = parent.communicate(timeout=60)
     finally:
         parent.kill()
     for marker in tmp_path.glob("worker-*"):
-        wait_until(lambda marker=marker: has_ended(int(marker.name.removeprefix("worker-"))))
+        wait_until(lambda marker=marker: all(has_ended(int(pid)) for pid in marker.name.split("-")[1:]))
+    assert how != "sigterm" or parent.returncode == -signal.SIGTERM
+    assert "error" not in (tmp_path / "run.jsonl").read_text()
     saved = len((tmp_path / "run.jsonl").read_text().splitlines()) - 1
     assert saved >= 5
     if how == "ctrl-c":
