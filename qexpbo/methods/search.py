@@ -153,7 +153,10 @@ class RuledDomain(Domain, Protocol):
     def approach(self, origins: Array, targets: Array) -> Array:
         """For each legal origin, a legal point as far towards its target as the rules allow."""
 
-# %% ../../nbs/3_methods/02_search.ipynb #b4f741fa
+# %% ../../nbs/3_methods/02_search.ipynb #695c9659
+_ON_BOUND = 1e-9  # SLSQP stops this near a bound that it means to be on
+
+
 def _climb_along_rules(acquisition: Acquisition, start: Array, domain: RuledDomain, effort: int) -> Array:
     free, equal = domain.continuous, domain.slack(start)[2]
     unit = _step_units(acquisition, free)
@@ -189,7 +192,8 @@ def _climb_along_rules(acquisition: Acquisition, start: Array, domain: RuledDoma
             constraints=[constraint(*pair) for pair in (("eq", equal), ("ineq", ~equal)) if pair[1].any()],
             options={"maxiter": effort + len(unit), "ftol": _TOLERANCE / steepness},
         )
-    return place(found.x) if np.isfinite(found.x).all() else start
+    end = place(found.x) if np.isfinite(found.x).all() else start
+    return np.where(free & (np.abs(end - end.round()) < _ON_BOUND), end.round() + 0.0, end)
 
 # %% ../../nbs/3_methods/02_search.ipynb #ffd21fe9
 _PROBES = 16  # points in a round; these three numbers are heuristics

@@ -17,13 +17,23 @@ from .space import Setting, Space
 # %% auto #0
 __all__ = ['InitialDesign']
 
-# %% ../../nbs/4_spaces/09_initial_design.ipynb #b14ac2c7
+# %% ../../nbs/4_spaces/09_initial_design.ipynb #4ffcb8a4
 _FIRST_DRAW = 32  # points; Sobol sequences are drawn in powers of two, and few designs are longer
 _SPARE_TRIES = 64  # further points looked at for an untried one, beyond two for each point taken
+_DRAWN_FOR_EACH = 8  # legal points to choose among, under rules; more would push the design into the corners
+
+
+def _spread_out(places: Array, count: int) -> Array:
+    """Some of the places, each as far as possible from those before it."""
+    chosen, gaps = [0], np.full(len(places), np.inf)
+    while len(chosen) < count:
+        gaps = np.minimum(gaps, squared_distances(places[chosen[-1:]], places)[0])
+        chosen.append(int(gaps.argmax()))
+    return places[chosen]
 
 
 class InitialDesign:
-    """A scrambled Sobol sequence of legal points.
+    """A sequence of legal points that covers a space evenly.
 
     Parameters
     ----------
@@ -37,8 +47,16 @@ class InitialDesign:
         self._space = space
         self._sobol = qmc.Sobol(max(len(space.free), 1), seed=rng)
         self._uniform = self._sobol.random(_FIRST_DRAW)
+        self._seed, self._blocks = int(rng.integers(2**63)), dict[int, Array]()
 
     def _place(self, number: int) -> Array:
+        if self._space.rules:
+            block, row = divmod(number, _FIRST_DRAW)
+            if block not in self._blocks:
+                rng = np.random.default_rng([self._seed, block])
+                drawn = self._space.sample(_DRAWN_FOR_EACH * _FIRST_DRAW, rng)
+                self._blocks[block] = _spread_out(drawn, _FIRST_DRAW)
+            return np.asarray(self._blocks[block][row])
         while number >= len(self._uniform):
             self._uniform = np.vstack([self._uniform, self._sobol.random(len(self._uniform))])
         return np.asarray(self._space.spread(self._uniform[[number]])[0])

@@ -21,11 +21,13 @@ import numpy as np
 from ..maths.checks import Array
 
 # %% auto #0
-__all__ = ['Parameter', 'Real', 'Integer', 'as_plain', 'as_key', 'Categorical']
+__all__ = ['Parameter', 'Real', 'Integer', 'as_plain', 'as_key', 'nearly_equal', 'Categorical']
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #d17ed485
+# %% ../../nbs/4_spaces/01_parameters.ipynb #729ed42d
 _FURTHEST = 10  # in widths of the interval
 _LARGEST_INTEGER = 10**12  # its logarithm still tells it from its neighbours
+_ROUNDING = 1e-14  # the relative error that a few dozen floating-point operations may leave
+_SINGLE = 2e-7  # the relative error of a number that was stored in 32 bits
 
 
 def _number(name: str, value: Any) -> float:
@@ -49,7 +51,7 @@ class _Interval:
 
     def __post_init__(self) -> None:
         for name in ("low", "high"):
-            object.__setattr__(self, name, self.clean(name, getattr(self, name)))
+            object.__setattr__(self, name, self._check(name, getattr(self, name)))
         if not isinstance(self.log, bool | np.bool_):
             raise ValueError(f"log is {self.log!r}; use True or False.")
         if self.low > self.high:
@@ -59,9 +61,17 @@ class _Interval:
         if self.high - self.low > 1e300:
             raise ValueError(f"The bounds are {self.low!r} and {self.high!r}; keep them within 1e300.")
 
+    def _check(self, name: str, value: Any) -> float:
+        return _number(name, value)
+
     def clean(self, name: str, value: Any) -> float:
         """`value` as a plain Python value, or an error that calls it `name`."""
-        return _number(name, value)
+        number = self._check(name, value)
+        nearest = min(max(number, self.low), self.high)
+        # 0.1 + 0.2 is meant to be within a bound of 0.3.
+        size = abs(nearest) if self.log else max(abs(self.low), abs(self.high))
+        rounded = isinstance(number, float) and abs(number - nearest) <= _ROUNDING * size
+        return nearest if rounded else number
 
     @property
     def width(self) -> int:
@@ -94,6 +104,15 @@ class _Interval:
         start, length = self._line
         return (((np.log(values) if self.log else values) - start) / length)[:, None][:, : self.width]
 
+    def decode_all(self, blocks: Array) -> Array:
+        """The legal values nearest to many rows of coordinates; the inverse of `encode_all`."""
+        if not self.width:
+            return np.full(len(blocks), float(self.low))
+        start, length = self._line
+        values = start + np.clip(blocks[:, 0], 0, 1) * length
+        values = np.clip(np.exp(values) if self.log else values, self.low, self.high)
+        return np.where(blocks[:, 0] <= 0, self.low, np.where(blocks[:, 0] >= 1, self.high, values))
+
     def decode(self, block: Sequence[float]) -> float:
         """The legal value nearest to the coordinates."""
         if not self.width or block[0] <= 0:
@@ -113,10 +132,29 @@ class _Interval:
             "log": bool(self.log),
         }
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #0cb52888
+# %% ../../nbs/4_spaces/01_parameters.ipynb #c8223e99
 @dataclass(frozen=True)
 class Real(_Interval):
-    """Any number from `low` to `high`; with `log=True`, searched by order of magnitude."""
+    """A parameter that can be any number between two bounds.
+
+    Parameters
+    ----------
+    low, high : float
+        The bounds, both included. Equal bounds make a constant.
+    log : bool
+        Whether to search by order of magnitude, so that 0.001 to 0.01 counts as much as 0.1 to 1.
+
+    Raises
+    ------
+    ValueError
+        If a bound is not a finite number, the bounds are reversed, or `log` is set and `low` is not above 0.
+
+    Examples
+    --------
+    >>> optimizer = qb.Optimizer({"rate": qb.Real(1e-4, 1, log=True)}, seed=0)
+    >>> 1e-4 <= optimizer.ask()["rate"] <= 1
+    True
+    """
 
     @property
     def size(self) -> float:
@@ -135,20 +173,40 @@ class Real(_Interval):
         """The coordinates that a discrete search should try next."""
         return np.empty((0, 1))
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #c8ddebb4
+# %% ../../nbs/4_spaces/01_parameters.ipynb #24a5d773
 @dataclass(frozen=True)
 class Integer(_Interval):
-    """Any whole number from `low` to `high`, both included; with `log=True`, by order of magnitude."""
+    """A parameter that can be any whole number between two bounds.
+
+    Parameters
+    ----------
+    low, high : int
+        The bounds, both included, and at most 10**12 in size. Equal bounds make a constant.
+    log : bool
+        Whether to search by order of magnitude.
+
+    Raises
+    ------
+    ValueError
+        If a bound is not a whole number, the bounds are reversed, or `log` is set and `low` is not above 0.
+
+    Examples
+    --------
+    >>> optimizer = qb.Optimizer({"layers": qb.Integer(1, 3)}, seed=0)
+    >>> sorted(point["layers"] for point in optimizer.ask(3))
+    [1, 2, 3]
+    """
 
     low: int
     high: int
     _margin = 0.5
 
-    def clean(self, name: str, value: Any) -> int:
+    def _check(self, name: str, value: Any) -> int:
         number = _number(name, value)
-        if not number.is_integer() or abs(number) > _LARGEST_INTEGER:
+        whole = math.isclose(number, round(number), rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+        if not whole or abs(number) > _LARGEST_INTEGER:
             raise ValueError(f"{name} is {value!r}; use a whole number between -10**12 and 10**12.")
-        return int(number)
+        return round(number)
 
     @property
     def size(self) -> float:
@@ -157,19 +215,17 @@ class Integer(_Interval):
     def decode(self, block: Sequence[float]) -> int:
         return round(super().decode(block))
 
-    def _nearest(self, places: Array) -> Array:
-        start, length = self._line
-        values = start + np.clip(places, 0, 1) * length
-        return np.asarray(np.clip(np.rint(np.exp(values) if self.log else values), self.low, self.high))
+    def decode_all(self, blocks: Array) -> Array:
+        return np.rint(super().decode_all(blocks))
 
     def spread(self, uniform: Array) -> Array:
-        return self.encode_all(self._nearest(uniform))
+        return self.encode_all(self.decode_all(uniform[:, None]))
 
     def snap(self, block: Array) -> Array:
         return self.spread(block[:, 0])
 
     def neighbours(self, block: Array) -> Array:
-        here, steps = self._nearest(block), 2.0 ** np.arange(int(self.size).bit_length())
+        here, steps = self.decode_all(block[None]), 2.0 ** np.arange(int(self.size).bit_length())
         values = np.unique(np.clip(np.concatenate([here - steps, here + steps]), self.low, self.high))
         return self.encode_all(values[values != here])
 
@@ -200,10 +256,38 @@ def as_key(value: Any) -> str:
     """The plain form of `value` as text, equal for values that mean the same."""
     return unicodedata.normalize("NFC", json.dumps(as_plain(value), sort_keys=True, ensure_ascii=False))
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #2f92c66e
+# %% ../../nbs/4_spaces/01_parameters.ipynb #2dc32e54
+def nearly_equal(told: Any, choice: Any) -> bool:
+    """Whether two plain forms differ only by the rounding of floating-point numbers in them."""
+    if isinstance(told, float) and type(choice) in (int, float):
+        return math.isclose(told, choice, rel_tol=_SINGLE, abs_tol=0 if choice else math.ulp(1))
+    if isinstance(told, list) and isinstance(choice, list):
+        return len(told) == len(choice) and all(map(nearly_equal, told, choice))
+    if isinstance(told, dict) and isinstance(choice, dict):
+        return told.keys() == choice.keys() and all(nearly_equal(told[key], choice[key]) for key in told)
+    return type(told) is type(choice) and bool(told == choice)
+
+# %% ../../nbs/4_spaces/01_parameters.ipynb #a3f23eb2
 @dataclass(frozen=True, init=False)
 class Categorical:
-    """One of `choices`, which can be any objects and have no order."""
+    """A parameter that is one of several choices, which have no order.
+
+    Parameters
+    ----------
+    choices : iterable
+        Any objects: names, numbers, None, tuples, functions. A single choice makes a constant.
+
+    Raises
+    ------
+    ValueError
+        If there are no choices, or one is given twice.
+
+    Examples
+    --------
+    >>> optimizer = qb.Optimizer({"window": qb.Categorical(["hann", "flat"])}, seed=0)
+    >>> sorted(point["window"] for point in optimizer.ask(2))
+    ['flat', 'hann']
+    """
 
     choices: tuple[Any, ...]
 
@@ -228,7 +312,11 @@ class Categorical:
         """Which choice `value` is, if any."""
         same = (position for position, choice in enumerate(self.choices) if choice is value)
         found = next(same, None)
-        return self._positions.get(as_key(value)) if found is None else found
+        if found is None and (found := self._positions.get(as_key(value))) is None:
+            told = as_plain(value)
+            close = [at for at, choice in enumerate(self.choices) if nearly_equal(told, as_plain(choice))]
+            return close[0] if len(close) == 1 else None
+        return found
 
     @property
     def size(self) -> float:
@@ -251,6 +339,9 @@ class Categorical:
 
     def encode_all(self, positions: Array) -> Array:
         return np.asarray(positions[:, None] == np.arange(self.width), dtype=float)
+
+    def decode_all(self, blocks: Array) -> Array:
+        return np.asarray(blocks.argmax(axis=1), dtype=float) if self.width else np.zeros(len(blocks))
 
     def decode(self, block: Sequence[float]) -> Any:
         return self.choices[max(range(self.width), key=block.__getitem__, default=0)]
