@@ -21,16 +21,17 @@ import numpy as np
 from ..maths.checks import Array
 
 # %% auto #0
-__all__ = ['Parameter', 'Real', 'Integer', 'as_plain', 'as_key', 'nearly_equal', 'Categorical']
+__all__ = ['Parameter', 'as_number', 'Real', 'Integer', 'as_plain', 'as_key', 'nearly_equal', 'Categorical']
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #729ed42d
+# %% ../../nbs/4_spaces/01_parameters.ipynb #abfb4c45
 _FURTHEST = 10  # in widths of the interval
 _LARGEST_INTEGER = 10**12  # its logarithm still tells it from its neighbours
 _ROUNDING = 1e-14  # the relative error that a few dozen floating-point operations may leave
 _SINGLE = 2e-7  # the relative error of a number that was stored in 32 bits
 
 
-def _number(name: str, value: Any) -> float:
+def as_number(name: str, value: Any) -> float:
+    """`value` as a finite float, or an error that calls it `name`."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, (float, numbers.Real, Decimal)) and not isinstance(value, bool):
@@ -62,7 +63,7 @@ class _Interval:
             raise ValueError(f"The bounds are {self.low!r} and {self.high!r}; keep them within 1e300.")
 
     def _check(self, name: str, value: Any) -> float:
-        return _number(name, value)
+        return as_number(name, value)
 
     def clean(self, name: str, value: Any) -> float:
         """`value` as a plain Python value, or an error that calls it `name`."""
@@ -173,7 +174,7 @@ class Real(_Interval):
         """The coordinates that a discrete search should try next."""
         return np.empty((0, 1))
 
-# %% ../../nbs/4_spaces/01_parameters.ipynb #24a5d773
+# %% ../../nbs/4_spaces/01_parameters.ipynb #69f38c14
 @dataclass(frozen=True)
 class Integer(_Interval):
     """A parameter that can be any whole number between two bounds.
@@ -202,7 +203,7 @@ class Integer(_Interval):
     _margin = 0.5
 
     def _check(self, name: str, value: Any) -> int:
-        number = _number(name, value)
+        number = as_number(name, value)
         whole = math.isclose(number, round(number), rel_tol=_ROUNDING, abs_tol=_ROUNDING)
         if not whole or abs(number) > _LARGEST_INTEGER:
             raise ValueError(f"{name} is {value!r}; use a whole number between -10**12 and 10**12.")

@@ -24,7 +24,7 @@ from .polytope import Polytope
 # %% auto #0
 __all__ = ['Amount', 'Inequalities', 'Region', 'solve']
 
-# %% ../../nbs/4_spaces/07_region.ipynb #f0569c2f
+# %% ../../nbs/4_spaces/07_region.ipynb #91e1b632
 @dataclass(frozen=True)
 class Amount:
     """The numbers that a parameter can put into a sum."""
@@ -65,7 +65,9 @@ class Amount:
     def write(self, amounts: Array) -> Array:
         """The parameter's coordinates for each legal amount."""
         if self.listed is not None or isinstance(self.parameter, Categorical):
-            return self.parameter.encode_all(np.abs(amounts[:, None] - self.listed).argmin(axis=1))
+            return self.parameter.encode_all(
+                np.abs(amounts[:, None] - np.asarray(self.listed)).argmin(axis=1)
+            )
         if self.step:
             return self.parameter.encode_all(self.parameter.low + np.rint((amounts - self.low) / self.step))
         return np.where(amounts[:, None] == self.high, 1, self.parameter.encode_all(amounts)).clip(0, 1)
@@ -74,7 +76,9 @@ class Amount:
         """The first and the last rank, in rising order, of the discrete amounts from `low` to `high`."""
         if self.listed is not None:
             rising = np.sort(self.listed)
-            return np.searchsorted(rising, low) + 0.0, np.searchsorted(rising, high, side="right") - 1.0
+            return rising.searchsorted(low).astype(float), rising.searchsorted(high, "right").astype(
+                float
+            ) - 1
         first, last = np.ceil((low - self.low) / self.step), np.floor((high - self.low) / self.step)
         return np.maximum(first, 0), np.minimum(last, self.parameter.size - 1)
 
@@ -159,7 +163,7 @@ class Inequalities:
         low = (left[:, weights < 0] / weights[weights < 0]).max(axis=1, initial=-np.inf)
         return low, (left[:, weights > 0] / weights[weights > 0]).min(axis=1, initial=np.inf)
 
-# %% ../../nbs/4_spaces/07_region.ipynb #719e5af1
+# %% ../../nbs/4_spaces/07_region.ipynb #fc1db431
 _MOST_EXCHANGES = 1024  # neighbours of one point; their number grows as the square of the parameters'
 _WALKERS = 256  # points kept spread over the region, for samples to start from
 _REACH = -4, 0.5  # the walkers start this far apart, in powers of ten of the box, to suit any region's size
@@ -250,7 +254,7 @@ class Region(Inequalities):
             points[:, column] = amount.ranked(
                 np.arange(len(points)) + np.repeat(last + 1 - counts.cumsum(), counts)
             )
-        return points[self.hold(points)]
+        return np.asarray(points[self.hold(points)])
 
     @cached_property
     def _walkers(self) -> Array:
