@@ -90,7 +90,7 @@ def split_constraints(constraints: Any, space: Space) -> tuple[list[Rule], list[
                 limits.append(linear)
     return rules, limits
 
-# %% ../../nbs/4_spaces/08_rules.ipynb #f287266e
+# %% ../../nbs/4_spaces/08_rules.ipynb #0942ae92
 def _quote(rule: Rule) -> str:
     if isinstance(rule, Linear):
         return repr(rule.text)
@@ -127,16 +127,21 @@ class Rulebook:
         self.linear = [rule for rule in rules if isinstance(rule, Linear)]
         self.functions = [rule for rule in rules if not isinstance(rule, Linear)]
         named = {label: rule for rule in self.linear for label in rule.terms}
-        self.positions = [at for at, label in enumerate(plain.labels) if label in named]
-        self.blocks = [plain.blocks[at] for at in self.positions]
-        amounts = {plain.labels[at]: _amount(plain, at, named[plain.labels[at]]) for at in self.positions}
+        positions = [at for at, label in enumerate(plain.labels) if label in named]
+        self.blocks = [plain.blocks[at] for at in positions]
+        self.coordinates = np.array([block.start for block in self.blocks], dtype=int)
+        amounts = {plain.labels[at]: _amount(plain, at, named[plain.labels[at]]) for at in positions}
         self.region = Region(self.linear, amounts)
 
     def read(self, places: Array) -> Array:
         """The amounts at each place."""
+        region, even = self.region, self.region.real & ~self.region.log
         amounts = np.empty((len(places), len(self.blocks)))
-        for column, (amount, block) in enumerate(zip(self.region.amounts, self.blocks, strict=True)):
-            amounts[:, column] = amount.read(places[:, block])
+        # A climb asks at every step, so the commonest kind of amount is read all at once.
+        shares, low, high = places[:, self.coordinates[even]], region.low[even], region.high[even]
+        amounts[:, even] = np.where(shares >= 1, high, low + np.maximum(shares, 0) * (high - low))
+        for column in np.flatnonzero(~even):
+            amounts[:, column] = region.amounts[column].read(places[:, self.blocks[column]])
         return amounts
 
     def write(self, places: Array, amounts: Array) -> Array:
@@ -237,7 +242,7 @@ class _RuledSpace(Space):
     def every_point(self) -> Array | None:
         return self._pool
 
-# %% ../../nbs/4_spaces/08_rules.ipynb #caf2b004
+# %% ../../nbs/4_spaces/08_rules.ipynb #375aae49
 _BISECTIONS = 8  # find a rule's edge to 1 part in 256 of the way; the search refines further
 
 
@@ -307,9 +312,7 @@ class _SearchedSpace(_RuledSpace):
         region = self._book.region
         slack, slopes, equal = region.slack(self._book.read(point[None])[0])
         gradients = np.zeros((len(slack), self.dim))
-        gradients[:, [self._book.blocks[at].start for at in np.flatnonzero(region.real)]] = slopes[
-            :, region.real
-        ]
+        gradients[:, self._book.coordinates[region.real]] = slopes[:, region.real]
         return slack, gradients, equal
 
     def every_point(self) -> Array | None:
