@@ -59,12 +59,17 @@ def believe_pending(posterior: Posterior, pending: Array) -> tuple[Posterior, Ar
     expected, _ = posterior.predict(pending)
     return posterior.extend(pending, expected, min(posterior.prior.noise_ratio, _BELIEVED_NOISE)), expected
 
-# %% ../../nbs/3_methods/03_choosing.ipynb #3d7db2c5
+# %% ../../nbs/3_methods/03_choosing.ipynb #5d8773f6
 _CLEARANCE = 1e-2  # from a pending or failed point; any nearer is the same experiment in practice
 
 
 def choose_by(
-    acquisition: Acquisition, readings: Readings, domain: Domain, rng: np.random.Generator, effort: int = 15
+    acquisition: Acquisition,
+    readings: Readings,
+    domain: Domain,
+    rng: np.random.Generator,
+    effort: int = 15,
+    guesses: Array | None = None,
 ) -> Array:
     """Choose the next point by an acquisition function, away from repeats, pending points and failures.
 
@@ -80,6 +85,8 @@ def choose_by(
         The source of the search's guesses.
     effort : int
         About how many steps a climb may take.
+    guesses : numpy.ndarray, optional
+        Legal points to start from, in place of the search's own.
 
     Returns
     -------
@@ -98,7 +105,7 @@ def choose_by(
         fresh, promising = demands[0], likely_to_work(readings, rng)
         demands.insert(0, lambda points: fresh(points) & promising(points))
     for allowed in demands:
-        if (point := maximize_acquisition(acquisition, domain, allowed, rng, effort)) is not None:
+        if (point := maximize_acquisition(acquisition, domain, allowed, rng, effort, guesses)) is not None:
             return point
     return domain.sample(1, rng).ravel()
 

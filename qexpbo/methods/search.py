@@ -240,7 +240,7 @@ def _climb(
         points = np.vstack([points, _follow_edge(acquisition, points[best], domain, rng)])
     return points
 
-# %% ../../nbs/3_methods/02_search.ipynb #f9c9aa16
+# %% ../../nbs/3_methods/02_search.ipynb #8fdd796e
 _CLIMBERS = 4  # guesses that climb; these two numbers are heuristics
 _MOVES = 15  # from neighbour to neighbour, at most
 _FIRST_ASKED, _THEN_ASKED = 32, 1024  # points put to `allowed` at a time; the first few nearly always pass
@@ -252,6 +252,7 @@ def maximize_acquisition(
     allowed: Callable[[Array], Mask],
     rng: np.random.Generator,
     effort: int = 15,
+    guesses: Array | None = None,
 ) -> Array | None:
     """Find the legal point where an acquisition function is highest.
 
@@ -267,6 +268,8 @@ def maximize_acquisition(
         The source of the first guesses.
     effort : int
         About how many steps a climb may take.
+    guesses : numpy.ndarray, optional
+        Legal points to start from, in place of the search's own.
 
     Returns
     -------
@@ -286,7 +289,7 @@ def maximize_acquisition(
     def climb_from(starts: Array) -> tuple[Array, Array]:
         return best_of(np.vstack([starts, _climb(acquisition, starts, domain, rng, effort)]), 1)
 
-    points, values = best_of(_guesses(acquisition, domain, rng), _CLIMBERS)
+    points, values = best_of(_guesses(acquisition, domain, rng) if guesses is None else guesses, _CLIMBERS)
     if not len(points):
         return None
     if domain.continuous.any():
