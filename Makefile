@@ -10,7 +10,7 @@ BENCH := .venv-bench/bin/python -c "from qexpbo.benchmarks.benchmark import main
 # Packages are compiled as they are first imported, so the bytecode has to be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-oldest export outputs docs serve bench bench-ours
+.PHONY: help demo lab test test-oldest export outputs docs serve bench bench-ours
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
@@ -18,15 +18,22 @@ help: ## List these targets
 demo: .venv/.library ## Tune a beamformer through a faulty meter
 	$(BIN)/qexpbo demo
 
+# The kernel is the one in .venv, even if you have registered another under the same name.
+# Containers often run as root, which Jupyter refuses unless told; it still asks for its token.
+lab: .venv/.tools ## Open the notebooks in JupyterLab, on this machine only (ARGS=--no-browser)
+	JUPYTER_PREFER_ENV_PATH=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
+		$(BIN)/jupyter-lab --ip=127.0.0.1 --allow-root --ServerApp.root_dir=nbs $(ARGS)
+
 test: .venv/.tools ## Run the notebooks, pytest, the linters and the project's checks
 	@$(BIN)/python -m tools.run_tests
 
-test-oldest: .venv-oldest/.tools ## Run the library's tests on the oldest NumPy and SciPy allowed
+test-oldest: .venv-oldest/.tools ## Run the library's tests on the oldest NumPy and SciPy (needs Python 3.11 or 3.12)
 	@.venv-oldest/bin/python -m tools.run_tests --library-only
 
-export: .venv/.tools ## Clean the notebooks and write qexpbo/ from them
+export: .venv/.tools ## Clean the notebooks, and write qexpbo/ and the reference from them
 	$(BIN)/nbdev_clean
 	$(BIN)/nbdev_export
+	$(BIN)/python -m tools.reference
 
 outputs: export ## Rerun the notebooks and store their outputs (some: NBS=1_maths/04_tails.ipynb)
 	cd nbs && printf '%s\n' $(NBS) | OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
@@ -56,7 +63,12 @@ bench-ours: .venv-bench/.peers ## Redo qexpbo's rows of the site's benchmark, an
 	@touch $@ .venv/.library
 
 .venv-oldest/.tools: $(METADATA)
-	$(PYTHON) -m venv .venv-oldest
+	@for python in $(PYTHON) python3.12 python3.11; do \
+		if $$python -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])' 2> /dev/null; \
+		then exec $$python -m venv --clear .venv-oldest; fi; \
+	done; \
+	echo "The oldest NumPy and SciPy run only on Python 3.11 and 3.12. Install one, and run" >&2; \
+	echo "make test-oldest PYTHON=/path/to/python3.12" >&2; exit 1
 	.venv-oldest/bin/python $(INSTALL) -e ".[dev,optuna,dask]" \
 		$$(grep -oE '(numpy|scipy)>=[0-9.]+' settings.ini | tr '>' '=')
 	@touch $@

@@ -1,5 +1,6 @@
 """The package as a user gets it: installed elsewhere, with none of the development tools."""
 
+import importlib.metadata
 import re
 import shutil
 import subprocess
@@ -53,6 +54,10 @@ def test_demo_runs_once_installed(source, repository, scripts, tmp_path):
     if source == "wheel":  # built from the source archive, which must therefore be complete
         run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=repository)
         [package] = tmp_path.glob("*.whl")
+        metadata = next(importlib.metadata.distributions(path=[str(package)])).metadata
+        assert "Typing :: Typed" in metadata.get_all("Classifier")
+        shown = metadata["Description"]  # on a package index, where the repository's files are not
+        assert "qb.minimize" in shown and not re.search(r"\]\((?!https?:)", shown)
     else:
         package = f"git+{repository.as_uri()}"
     run(scripts / "python", *PIP, "uninstall", "--yes", "qexpbo", cwd=tmp_path)

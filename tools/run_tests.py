@@ -34,11 +34,12 @@ def _run(tool: str, *arguments: str) -> subprocess.CompletedProcess[str]:
 def notebooks() -> Outcome:
     """A notebook passes if nbdev_test ran it to the end and did not list it as a failure."""
     run = _run("nbdev_test", "--do_print", "--timing")
-    completed = {Path(path).name for path in re.findall(r"- Completed (.*?\.ipynb)", run.stdout)}
+    completed = {Path(path).resolve() for path in re.findall(r"- Completed (.*?\.ipynb)", run.stdout)}
     _, verdict, listed = run.stdout.partition("nbdev Tests Failed")
-    failed = set(re.findall(r"^\t(.*\.ipynb)$", listed, flags=re.MULTILINE))
-    names = {Path(notebook.name).name for notebook in read_notebooks()}
-    passed = len(names & completed - failed) if verdict or not run.returncode else 0
+    # Failures are listed by base name, which two folders may share, so they are only counted.
+    failed = re.findall(r"^\t.*\.ipynb$", listed, flags=re.MULTILINE)
+    names = {ROOT / "nbs" / notebook.name for notebook in read_notebooks()}
+    passed = len(names & completed) - len(failed) if verdict or not run.returncode else 0
     if passed == len(names):
         report = "slowest: " + ", ".join(re.findall(r"^\S+: \d+ secs$", run.stdout, flags=re.MULTILINE)[:8])
     else:

@@ -17,10 +17,11 @@ jobs:
       matrix:
         include:
           - { python: "3.11", command: .ci/run }
+          - { python: "3.13", command: .ci/run }
           - { python: "3.11", command: make test-oldest }
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
