@@ -21,8 +21,14 @@ website:
     contents:
       - text: Overview
         href: index.ipynb
+      - text: The paper in ten minutes
+        href: ten_minutes.ipynb
       - section: Guides
         contents: guides/*
+      - section: Reference
+        contents: reference/*
+      - text: Glossary
+        href: glossary.ipynb
       - section: The mathematics
         contents: 1_maths/*
       - section: The model

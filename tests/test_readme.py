@@ -6,16 +6,20 @@ import sys
 
 import pytest
 
-from tools.notebooks import ROOT
+from tools.notebooks import ROOT, read_notebooks
 
 
-def test_examples_run(tmp_path):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    examples = re.findall(r"^```python\n(.*?)^```", readme, flags=re.DOTALL | re.MULTILINE)
+@pytest.mark.parametrize("page", ["README", "front page"])
+def test_examples_run_when_pasted(page, tmp_path):
+    if page == "README":
+        readme = (ROOT / "README.md").read_text(encoding="utf-8")
+        examples = re.findall(r"^```python\n(.*?)^```", readme, flags=re.DOTALL | re.MULTILINE)
+    else:
+        examples = next(each for each in read_notebooks() if each.name == "index.ipynb").code[:1]
     assert examples
     command = [sys.executable, "-c", "\n".join(examples)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, "") and "outliers" in done.stdout
 
 
 @pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])

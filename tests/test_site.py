@@ -1,12 +1,12 @@
 """Every page of the site, opened in a real browser."""
 
 import os
+import re
 import shutil
 import threading
 from functools import partial
 from html.parser import HTMLParser
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
@@ -18,7 +18,6 @@ from tools.notebooks import page_name, read_notebooks
 pytestmark = pytest.mark.project
 
 PAGES = [page_name(notebook.name).replace(".ipynb", ".html") for notebook in read_notebooks()]
-KATEX = Path("/usr/share/javascript/katex")  # Debian's copy, so that the test needs no network
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 FIND_FAULTS = r"""() => {
     const faults = [];
@@ -57,7 +56,7 @@ class Links(HTMLParser):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server") / "project"
-    build(folder, quarto=False)  # Quarto's pages would fetch MathJax from the network
+    build(folder, quarto=False)
     return folder
 
 
@@ -73,21 +72,14 @@ def address(site):
 @pytest.fixture(scope="module")
 def tab():
     chromium = next(filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None)
-    if not chromium or not KATEX.exists():
+    if not chromium:
         give_up = pytest.fail if os.environ.get("QEXPBO_REQUIRE_BROWSER") else pytest.skip
-        give_up("The site was not opened in a browser; install Debian's chromium and libjs-katex for that.")
-
-    def answer(route):
-        url = route.request.url
-        if "/katex@" in url:
-            file = KATEX / url.split("/dist/")[1].replace(".min.", ".")  # Debian minifies only some
-            route.fulfill(path=file, headers={"Access-Control-Allow-Origin": "*"})
-        else:
-            route.abort()  # shows up as a console error
+        give_up("The site was not opened in a browser; install Chromium or Chrome for that.")
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
-        page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", answer)
+        # A request to any other host is stopped, which shows up as a console error.
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
         yield page
 
 
@@ -123,6 +115,14 @@ def test_links_lead_somewhere(site):
                 if not found or (file in pages and unquote(url.fragment) not in pages[file].ids):
                     broken.append(f"{name} -> {url.geturl()}")
     assert not broken, "\n".join(broken)
+
+
+def test_nothing_is_loaded_from_another_host(site):
+    remote = (
+        r"""<(?:script|link|img|iframe)\b[^>]*(?:src|href)="(?:https?:)?//|(?:url\(|@import )['"]?https?:"""
+    )
+    files = [*site.glob("*.html"), *site.rglob("*.css")]
+    assert not [file.name for file in files if re.search(remote, file.read_text(encoding="utf-8"))]
 
 
 def test_every_page_renders(tab, address):

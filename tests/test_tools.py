@@ -110,7 +110,7 @@ class Meter:
         """Once."""
         return secret
 '''
-    shown = signatures.render(ast.parse(source).body[0], source)
+    shown = signatures.render(ast.parse(source).body[0], source, {})
     assert "@dataclass\nclass Meter:\n    gain: float = 1  # in volts\n```" in shown
     assert "def read(self, x: ArrayLike, *, twice: bool = False) -> Array\n" in shown
     assert "#meter.read" in shown and "secret" not in shown and "_cache" not in shown
@@ -123,6 +123,22 @@ def test_only_symbols_in_prose_are_linked():
         assert link(untouched, "index.ipynb", symbols) == untouched
 
 
+def test_a_shell_cell_is_shown_as_its_commands():
+    cell = mk_cell("%%bash --no-raise-error\nqexpbo demo")
+    cell.outputs = [{"output_type": "stream", "text": ["hi"]}]
+    typed, printed = present(cell, {})
+    assert typed.source == "```{.sh}\nqexpbo demo\n```"
+    assert "echo: false" in printed.source and printed.outputs[0]["text"] == ["hi"]
+    [file] = present(mk_cell("%%writefile train.py\nprint(1)"), {})
+    assert file.source == '```{.python filename="train.py"}\nprint(1)\n```'
+    assert present(mk_cell("%%bash\n#| hide\nls"), {}) == []
+
+
+def test_a_chapter_shows_only_the_opening_of_a_docstring():
+    source = 'def one():\n    """One.\n\n    Returns\n    -------\n    int\n    """\n    return 1'
+    assert signatures.abridge(source) == 'def one():\n    """One."""\n    return 1'
+
+
 def test_prose_in_the_title_cell_is_kept():
-    cells = present(mk_cell("# Title\n\n> What it is.\n\n![A picture](a.png)", "markdown"))
+    cells = present(mk_cell("# Title\n\n> What it is.\n\n![A picture](a.png)", "markdown"), {})
     assert [cell.source.strip() for cell in cells] == ["# Title\n\n> What it is.", "![A picture](a.png)"]

@@ -23,7 +23,9 @@ def is_exported(source: str) -> bool:
 
 
 def parse(source: str) -> ast.Module:
-    """A cell's syntax tree, with IPython's `%` and `!` lines left out."""
+    """A cell's syntax tree, with IPython's `%` and `!` lines left out. A `%%` cell holds no Python."""
+    if source.startswith("%%"):
+        return ast.parse("")
     try:
         return ast.parse(source)
     except SyntaxError:
@@ -47,6 +49,21 @@ def page_name(name: str) -> str:
 class Notebook:
     name: str  # its path under nbs/
     cells: list[dict[str, Any]]
+
+    @classmethod
+    def of_markdown(cls, name: str, texts: list[str]) -> Notebook:
+        cells = [{"cell_type": "markdown", "metadata": {}, "source": text.splitlines(True)} for text in texts]
+        return cls(name, [cell | {"id": f"cell-{number}"} for number, cell in enumerate(cells)])
+
+    def to_json(self) -> str:
+        """The file's text, as `nbdev_clean` would leave it."""
+        kernel = {"display_name": "python3", "language": "python", "name": "python3"}
+        whole = {"cells": self.cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+        return json.dumps(whole, indent=1, sort_keys=True, ensure_ascii=False) + "\n"
+
+    @property
+    def title(self) -> str:
+        return "".join(self.cells[0]["source"]).partition("\n")[0].removeprefix("# ")
 
     @property
     def code(self) -> list[str]:

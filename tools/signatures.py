@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ast
 import textwrap
+from collections.abc import Mapping
 
-from tools.notebooks import Definition, public_definitions
+from tools import docstrings
+from tools.notebooks import Definition, parse, public_definitions
 
 
 def _header(node: Definition, lines: list[str]) -> list[str]:
@@ -31,11 +33,33 @@ def _signature(node: Definition, lines: list[str]) -> str:
     return textwrap.dedent("\n".join(shown)).removesuffix(":")
 
 
-def render(node: Definition, source: str, owner: str = "") -> str:
-    """The signature and docstring of a function, or of a class and its documented methods."""
-    parts = [f"```python\n{_signature(node, source.splitlines())}\n```", ast.get_docstring(node) or ""]
+def abridge(source: str) -> str:
+    """`source` with each docstring cut to its opening prose, so that the code stays in view."""
+    lines = source.splitlines()
+    nodes = [node for node in ast.walk(parse(source)) if isinstance(node, Definition)]
+    for node in sorted(nodes, key=lambda node: node.lineno, reverse=True):
+        prose, sections = docstrings.split(ast.get_docstring(node) or "")
+        if sections:
+            first = node.body[0]
+            text = '"""' + prose + ('\n"""' if "\n" in prose else '"""')
+            lines[first.lineno - 1 : first.end_lineno] = [textwrap.indent(text, " " * first.col_offset)]
+    return "\n".join(lines)
+
+
+def render(node: Definition, source: str, reference: Mapping[str, str], owner: str = "") -> str:
+    """The signature and docstring of a function, or of a class and its documented methods.
+
+    `reference` gives the page of each name that the reference covers. Those show only their opening prose.
+    """
+    prose, sections = docstrings.split(ast.get_docstring(node) or "")
+    name = owner + node.name
+    if name in reference:
+        text = f"{prose} [Details](../{reference[name]}#{name.lower()})."
+    else:
+        text = docstrings.markdown(prose, sections)
+    parts = [f"```python\n{_signature(node, source.splitlines())}\n```", text]
     if isinstance(node, ast.ClassDef):
         methods = filter(ast.get_docstring, public_definitions(node))
-        parts += [render(method, source, f"{node.name}.") for method in methods]
+        parts += [render(method, source, reference, f"{node.name}.") for method in methods]
     fence = ":::" if owner else "::::"
-    return "\n\n".join([f"{fence} {{#{(owner + node.name).lower()} .signature}}", *parts, fence])
+    return "\n\n".join([f"{fence} {{#{name.lower()} .signature}}", *parts, fence])

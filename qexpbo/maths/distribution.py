@@ -32,7 +32,7 @@ def _log_density(distance: Array, n: int, q: Array | float) -> Array:
         shape = special.xlogy((q / 2 - 1) * n, distance) - distance**q / 2
     return np.where(distance == np.inf, -np.inf, shape + np.log(q / 2) - n / 2 * math.log(2 * math.pi))
 
-# %% ../../nbs/1_maths/02_distribution.ipynb #e29733ef
+# %% ../../nbs/1_maths/02_distribution.ipynb #4e62baee
 _REACH = 38.0  # this far out, the normal density has underflowed
 
 
@@ -120,7 +120,7 @@ class _QExp(stats.rv_continuous):  # type: ignore[misc]
 
     def expect(
         self,
-        func: Callable[[float], Any] | None = None,
+        func: Callable[[Any], Any] | None = None,
         args: tuple[float, ...] = (),
         loc: float = 0,
         scale: float = 1,

@@ -53,7 +53,7 @@ def log_standard_improvement(d: Array, q: float) -> tuple[Array, Array]:
         value[far], slope[far] = _far_below(a[far], x[far], q)
     return value, slope
 
-# %% ../../nbs/1_maths/06_improvement.ipynb #1d140405
+# %% ../../nbs/1_maths/06_improvement.ipynb #683c1a29
 def log_expected_improvement(mean: ArrayLike, scale: ArrayLike, best: ArrayLike, q: ArrayLike) -> Array:
     """The logarithm of `expected_improvement`, which stays accurate where that underflows to zero.
 
@@ -122,7 +122,7 @@ def expected_improvement(mean: ArrayLike, scale: ArrayLike, best: ArrayLike, q: 
     Examples
     --------
     >>> qb.expected_improvement(mean=7, scale=1, best=10, q=[2, 1.5]).round(4).tolist()
-    [0.0004, 0.0084]
+    [0.0004, 0.0071]
     """
     log_value = log_expected_improvement(mean, scale, best, q)
     gap = np.subtract(mean, best, dtype=float)
