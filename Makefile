@@ -10,10 +10,10 @@ BENCH := .venv-bench/bin/python -c "from qexpbo.benchmarks.benchmark import main
 # Packages are compiled as they are first imported, so the bytecode has to be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo lab test test-oldest export outputs docs serve bench bench-ours
+.PHONY: help demo lab test test-oldest export outputs docs serve bench bench-ours bench-tradeoffs
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-16s %s\n", $$1, $$2}'
 
 demo: .venv/.library ## Tune a beamformer through a faulty meter
 	$(BIN)/qexpbo demo
@@ -51,6 +51,9 @@ bench: .venv-bench/.peers ## Compare with Optuna and BoTorch, in _bench/ (a few 
 
 bench-ours: .venv-bench/.peers ## Redo qexpbo's rows of the site's benchmark, and the timings beside them
 	$(BENCH) --out nbs/results/benchmark --redo
+
+bench-tradeoffs: .venv-bench/.peers ## Run the benchmark of limits, several objectives and stopping (afresh: ARGS=--redo)
+	.venv-bench/bin/python -c "from qexpbo.benchmarks.tradeoffs import main; main()" $(ARGS)
 
 .venv/.library: $(METADATA)
 	$(PYTHON) -m venv .venv
