@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/9_integrations/21_api.ipynb #bd55ff17
+# %% ../nbs/9_integrations/21_api.ipynb #97d84e86
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,8 @@ _HOMES = {
     "runs.optimizer": ["Optimizer"],
     "spaces.parameters": ["Categorical", "Integer", "Real"],
     "runs.result": ["Result"],
-    "runs.run": ["maximize", "minimize"],
+    "runs.goals": ["Target"],
+    "runs.run": ["maximize", "minimize", "optimize"],
     "maths.tails": ["tail_bound"],
     "maths.ucb": ["confidence_width"],
     "maths.variance": ["variance_factor"],
@@ -49,10 +50,12 @@ if TYPE_CHECKING:
     from qexpbo.methods.robust import Robust as Robust
     from qexpbo.model.fitting import LBFGS as LBFGS
     from qexpbo.model.fitting import ZAP as ZAP
+    from qexpbo.runs.goals import Target as Target
     from qexpbo.runs.optimizer import Optimizer as Optimizer
     from qexpbo.runs.result import Result as Result
     from qexpbo.runs.run import maximize as maximize
     from qexpbo.runs.run import minimize as minimize
+    from qexpbo.runs.run import optimize as optimize
     from qexpbo.spaces.candidates import Candidates as Candidates
     from qexpbo.spaces.parameters import Categorical as Categorical
     from qexpbo.spaces.parameters import Integer as Integer
