@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import qexpbo as qb
 
@@ -145,6 +146,84 @@ def test_a_full_disk_is_an_error_with_earlier_readings_intact(start, tmp_path):
 
     result = qb.minimize(lambda x: -1, BOX, 30, method="random", journal=tmp_path / "run.jsonl")
     assert result.ys.tolist() == measured[:-1] + [-1] * (31 - len(measured))
+
+
+ASKER = """
+import qexpbo as qb
+
+optimizer = qb.Optimizer([(0, 1), (0, 1)], seed=0, journal="run.jsonl")
+print(optimizer.ask().tolist(), flush=True)
+input()
+"""
+
+
+def test_pending_points_are_shared_until_their_script_dies(start, tmp_path):
+    asker = start(script=ASKER)
+    theirs = json.loads(asker.stdout.readline())
+    optimizer = qb.Optimizer(BOX, seed=0, journal=tmp_path / "run.jsonl")
+    ours = optimizer.ask().tolist()
+    assert ours != theirs and np.array(optimizer.pending).tolist() == [ours, theirs]
+    asker.kill()
+    asker.wait()
+    assert np.array(optimizer.pending).tolist() == [ours]
+
+
+WAITER = """
+import signal
+import qexpbo as qb
+from qexpbo.runs import locking
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+locking.warn, locking._NOTICEABLE = lambda message: print("waiting", flush=True), 0.2
+
+def measure(x):
+    print("measuring", flush=True)
+    return float(input())
+
+try:
+    qb.minimize(measure, [(0, 1), (0, 1)], 5, journal="run.jsonl")
+except KeyboardInterrupt as error:
+    print("kept", int(*error.partial_result.ys))
+"""
+
+
+def test_ctrl_c_ends_a_wait_for_the_lock_and_keeps_the_reading(start, tmp_path):
+    waiter = start(script=WAITER)
+    assert waiter.stdout.readline() == b"measuring\n"
+    with FileLock(tmp_path / "run.jsonl.lock"):
+        waiter.stdin.write(b"7\n")
+        assert waiter.stdout.readline() == b"waiting\n"
+        waiter.send_signal(signal.SIGINT)
+        assert printed(waiter.communicate(timeout=30)[0], "kept") == [7]
+
+
+READER = """
+import os, tempfile
+import qexpbo as qb
+
+box, owner = [(0, 1), (0, 1)], os.geteuid()
+with tempfile.TemporaryDirectory() as folder:
+    path = os.path.join(folder, "run.jsonl")
+    for _ in range(2):  # the second run imports what reading needs, while we still may
+        qb.minimize(sum, box, 3, method="random", journal=path)
+    os.chmod(path, 0o444)
+    for mode in 0o777, 0o555:
+        if os.path.exists(path + ".lock"):
+            os.remove(path + ".lock")
+        os.chmod(folder, mode)
+        os.seteuid(owner or 65534)  # permissions do not bind root
+        print("read", len(qb.minimize(sum, box, 3, method="random", journal=path).ys))
+        try:
+            qb.minimize(lambda x: 1 / 0, box, 4, method="random", journal=path)
+        except PermissionError as error:
+            print("refused", int("read but not added to" in str(error)))
+        os.seteuid(owner)
+"""
+
+
+def test_a_read_only_journal_opens_and_no_reading_is_spent_on_it(start):
+    output, errors = start(script=READER).communicate(timeout=60)
+    assert (printed(output, "read"), printed(output, "refused")) == ([3, 3], [1, 1]), errors.decode()
 
 
 # These files were written by the first release. Never regenerate them: every later release must open them.

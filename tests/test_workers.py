@@ -103,7 +103,7 @@ def test_every_reading_gets_fresh_noise():
 
     def objective(x):
         noises = gauss(0, 1), norm.rvs(), rng.normal()
-        np.random.seed(0)  # noise that is fixed on purpose stays fixed
+        np.random.seed(0)  # noqa: NPY002, as noise that is fixed on purpose must stay fixed
         raise ValueError(*map(float, noises), float(norm.rvs()))
 
     result = qb.minimize(objective, BOX, 6, workers=2, catch=ValueError)
@@ -258,6 +258,19 @@ def test_a_point_that_kills_every_dask_worker_is_one_failure(client):
     result = qb.minimize(objective, qb.Candidates([1, 2, 3]), 3, seed=0, executor=client, workers=1)
     assert result.xs[result.failed].tolist() == [[2]] and list(result.errors.values()) == ["the worker died"]
     assert result.x == [1]
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_named_outputs_come_back_from_workers(on_dask, request, tmp_path):
+    def objective(x):
+        return {"a": x[0], "b": None if x[1] > 0.75 else np.float32(1 - x[0]), "handle": threading.Lock()}
+
+    options = {"objectives": {"a": "minimize", "b": "minimize"}, "journal": tmp_path / "run.jsonl"}
+    executor = request.getfixturevalue("client") if on_dask else None
+    result = qb.optimize(objective, BOX, 9, seed=0, workers=2, executor=executor, **options)
+    assert [y["a"] for y in result.ys] == result.xs[:, 0].tolist() and len(result.front) > 1
+    assert np.isnan(result.outputs["b"].ys).tolist() == (result.xs[:, 1] > 0.75).tolist()
+    np.testing.assert_equal(qb.Optimizer(BOX, **options).result().ys, result.ys)
 
 
 def test_a_long_run_shows_progress_on_a_terminal():

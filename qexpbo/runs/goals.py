@@ -56,7 +56,7 @@ class Target:
 
 Aim = Literal["minimize", "maximize"] | Target
 
-# %% ../../nbs/5_runs/07_goals.ipynb #1e033575
+# %% ../../nbs/5_runs/07_goals.ipynb #31f22b97
 @dataclass(frozen=True)
 class Column:
     """A weighted sum of outputs that gets a model, with its aim and its limits in the user's units."""
@@ -89,7 +89,9 @@ class Column:
     def loss(self, values: ArrayLike) -> Array:
         """For an objective, a number that is lower where a value is better."""
         array = np.asarray(values, dtype=float)
-        return np.abs(array - self.aim.value) if isinstance(self.aim, Target) else -self.sign * array
+        return np.asarray(
+            np.abs(array - self.aim.value) if isinstance(self.aim, Target) else -self.sign * array
+        )
 
     def allows(self, values: Array) -> Mask:
         """Which values meet the limits. A missing value meets none."""

@@ -28,7 +28,7 @@ from ..spaces.space import Setting, Space
 # %% auto #0
 __all__ = ['MAX_READINGS', 'MAX_BYTES', 'point_to_json', 'point_from_json', 'Journal']
 
-# %% ../../nbs/5_runs/06_journal.ipynb #a600cf6f
+# %% ../../nbs/5_runs/06_journal.ipynb #7842454f
 _FORMAT, _NEWEST = "qexpbo journal", 2
 MAX_READINGS = 10_000  # an exact model of many more would not fit in memory
 MAX_BYTES = 2**28
@@ -68,8 +68,8 @@ def _check_header(found: Any, headers: Mapping[int, dict[str, Any]]) -> int:
             "Restore that line, or if this is some other file, give the journal another name."
         )
     version = found.get("version")
-    if type(version) is not int or not 1 <= version <= _NEWEST:
-        remedy = "Upgrade qexpbo." if type(version) is int and version > _NEWEST else "Restore that line."
+    if version not in range(1, _NEWEST + 1):
+        remedy = "Upgrade qexpbo." if isinstance(version, int) and version > _NEWEST else "Restore that line."
         raise ValueError(f"its version is {version!r}, and this release reads up to {_NEWEST}. {remedy}")
     if version not in headers:
         held = "one unnamed output" if version == 1 else "named outputs, which need `objectives`"
@@ -86,7 +86,7 @@ def _check_header(found: Any, headers: Mapping[int, dict[str, Any]]) -> int:
                 f"{name} is {there.get(name, 'absent')} there, but {here.get(name, 'absent')} in this run. "
                 "Use the same as before, or give the journal another name."
             )
-    return version
+    return int(version)
 
 # %% ../../nbs/5_runs/06_journal.ipynb #757d518c
 def _load(line: bytes) -> Any:
@@ -131,8 +131,7 @@ def _to_record(observation: Observation, space: Space, only: str | None) -> dict
     optional = {key: value for key, value in (("sd", sd), ("error", reading.error)) if value is not None}
     return {"x": point_to_json(space, observation.setting), "y": y} | optional
 
-# %% ../../nbs/5_runs/06_journal.ipynb #eecd7495
-_LINE = re.compile(rb"(?=.)\s*+[^\r\n]*+(?:\r\n|\r|\n)?", re.DOTALL)  # with the blank lines before it
+# %% ../../nbs/5_runs/06_journal.ipynb #8a70e74e
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOLCK)
 
 
@@ -266,10 +265,13 @@ class Journal:
         if not self._offset and data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise self._error(b"", "the text is UTF-16. Save it as UTF-8.")
         found: list[Observation] = []
-        for match in _LINE.finditer(data, len(self._last)):
+        longest = _LONGEST_LINE + 2 * len(self._header)
+        # A line with the blanks before it, cut off so that no huge copy is made.
+        lines = re.compile(rb"(?s)(?=.)\s{0,%d}+[^\r\n]{0,%d}+(?:\r\n|\r|\n)?" % (longest, longest + 1))
+        for match in lines.finditer(data, len(self._last)):
             line = match[0]
             try:
-                if len(line.strip()) > _LONGEST_LINE + 2 * len(self._header):
+                if len(line.lstrip().rstrip(b"\r\n")) > longest:
                     raise ValueError("it is far longer than a line of a journal. Mend it or delete it.")
                 if not line.endswith((b"\n", b"\r")) and self._is_torn(line):
                     break

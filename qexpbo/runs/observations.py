@@ -74,7 +74,7 @@ def _number(label: str, y: Any) -> tuple[float, str | None]:
         number = math.inf
     return (number, None) if math.isfinite(number) else (math.nan, f"the reading was {number}")
 
-# %% ../../nbs/5_runs/05_observations.ipynb #349f98eb
+# %% ../../nbs/5_runs/05_observations.ipynb #df7c686b
 _MOST_EXTRAS = 100  # further numbers kept from one reading, which bounds a line of the journal
 
 
@@ -130,7 +130,7 @@ def check_reading(y: Any, outputs: Sequence[str] | None = None, sd: Any = None) 
         len(names) == 1
         or y is None
         or isinstance(y, BaseException)
-        or (isinstance(y, float) and not math.isfinite(y))
+        or (isinstance(y, numbers.Real) and not math.isfinite(y))
     ):
         value, reason = _number("y", y)
         reading = Reading({} if reason else {names[0]: value}, error=reason)

@@ -37,7 +37,7 @@ from ..spaces.space import Point, Setting, Space, SpaceLike, as_space
 # %% auto #0
 __all__ = ['MAX_BATCH', 'Optimizer']
 
-# %% ../../nbs/5_runs/16_optimizer.ipynb #27de9c23
+# %% ../../nbs/5_runs/16_optimizer.ipynb #b8484c32
 MAX_BATCH = 1000
 _MISSPELT = 0.75  # the share of letters in common above which one name is taken for a slip of another
 _SILENT = 5  # readings that may leave an output out altogether before its name is doubted
@@ -117,6 +117,9 @@ class Optimizer:
         shared = self._journal.path if self._journal and not self._journal.read_only else None
         self._pending = Pending(self._space, self._history.observations, shared)
         self._take_in(earlier)
+        if lost := [each.setting for each in earlier if each.setting.place is None]:
+            reason = self._space.why_outside(lost[0])
+            warn(f"The model leaves out {len(lost):,} of the journal's readings. In the first, {reason}.")
 
     @overload
     def ask(self, count: None = None, *, fixed: Mapping[Any, Any] | None = None) -> Point: ...

@@ -199,7 +199,7 @@ def plot_importance(predict: Predict, sweeps: Sequence[Sweep], *, ax: Axes | Non
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
 
-# %% ../../nbs/5_runs/11_plots.ipynb #7642ecca
+# %% ../../nbs/5_runs/11_plots.ipynb #f63e1dbf
 @dataclass(frozen=True)
 class Axis:
     """One output in a plot of the front.
@@ -235,7 +235,8 @@ def plot_front(across: Axis, up: Axis, *, label: str = "Pareto front", ax: Axes 
     x, y = near(across.readings, across), near(up.readings, up)
     ax.plot(x[~wrong], y[~wrong], "o", markersize=3, color=_READING, alpha=0.45, label="reading")
     if wrong.any():
-        ax.plot(x[wrong], y[wrong], "D", markersize=4, color=_WRONG, label="outlier")
+        edged = x[wrong].clip(*across.view), y[wrong].clip(*up.view)
+        ax.plot(*edged, "D", markersize=4, color=_WRONG, clip_on=False, label="outlier")
     (x, left, right), (y, bottom, top) = near(across.band, across), near(up.band, up)
     ax.hlines(y, left, right, color=_MODEL, alpha=0.4)
     ax.vlines(x, bottom, top, color=_MODEL, alpha=0.4)

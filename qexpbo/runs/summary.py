@@ -15,11 +15,11 @@ from ..spaces.parameters import Parameter, Real
 from ..spaces.space import Point, Space
 
 # %% auto #0
-__all__ = ['MOST_SHOWN', 'Rows', 'show_number', 'show_interval', 'show_point', 'show_indices', 'as_text', 'as_html']
+__all__ = ['Rows', 'show_number', 'show_interval', 'show_point', 'show_indices', 'as_text', 'as_html']
 
-# %% ../../nbs/5_runs/14_summary.ipynb #e2a3588b
+# %% ../../nbs/5_runs/14_summary.ipynb #e959a680
 _FEWEST_DIGITS, _MOST_DIGITS = 4, 15
-MOST_SHOWN = 12  # items of a list, so that a result fits on a screen
+_MOST_SHOWN = 12  # indices, which fill a line
 
 
 def _digits(value: float, width: float) -> int:
@@ -56,8 +56,8 @@ def show_point(point: Point, space: Space) -> str:
 
 def show_indices(indices: Sequence[int]) -> str:
     """The first few indices, and how many more there are."""
-    more = f" and {len(indices) - MOST_SHOWN:,} more" if len(indices) > MOST_SHOWN else ""
-    return f"{list(indices[:MOST_SHOWN])}{more}" if indices else "none"
+    more = f" and {len(indices) - _MOST_SHOWN:,} more" if len(indices) > _MOST_SHOWN else ""
+    return f"{list(indices[:_MOST_SHOWN])}{more}" if indices else "none"
 
 # %% ../../nbs/5_runs/14_summary.ipynb #ee1a18f4
 Rows = list[tuple[str, str]]

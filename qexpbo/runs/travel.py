@@ -82,7 +82,7 @@ def _generators_beside(f: Any) -> list[Any]:
     names = getattr(sys.modules.get(getattr(f, "__module__", "")), "__dict__", {})
     return [value for value in list(names.values()) if isinstance(value, _GENERATORS)]
 
-# %% ../../nbs/5_runs/17_travel.ipynb #d4c961b6
+# %% ../../nbs/5_runs/17_travel.ipynb #c255aa9f
 def _rebuild(kind: type[BaseException], args: tuple[Any, ...], state: dict[str, Any]) -> BaseException:
     error = kind.__new__(kind)
     error.args = args
@@ -118,7 +118,8 @@ def _unpack(packed: bytes, summary: str, trace: str) -> Raised:
         error = pickle.loads(packed)
     except Exception:
         error = RuntimeError(summary)
-    error.add_note(f"In the worker:\n{trace}")
+    with contextlib.suppress(AttributeError):  # a frozen exception takes no note
+        error.add_note(f"In the worker:\n{trace}")
     return Raised(error)
 
 
