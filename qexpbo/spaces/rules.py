@@ -318,7 +318,7 @@ class _SearchedSpace(_RuledSpace):
     def every_point(self) -> Array | None:
         return None
 
-# %% ../../nbs/4_spaces/08_rules.ipynb #e55173d7
+# %% ../../nbs/4_spaces/08_rules.ipynb #c632b88e
 _MOST_COMBINED = 50_000  # combinations of discrete values checked one by one: under a second
 _POOL = 256  # legal places to fall back on, and places drawn at a time
 _ROUNDS, _ROUNDS_IF_NONE = 40, 800  # of draws; the last finds a region of a 50,000th of the box
@@ -354,7 +354,8 @@ def _some_places(book: Rulebook) -> Array:
             break
         places[row] = book.write(places[[row]], region.project(solution[None], region.real))[0]
     found = places[book.obeyed(places)]
-    for done in range(_ROUNDS_IF_NONE):
+    # Rules on reals that the repair cannot meet are contradictory by less than the solver can see.
+    for done in range(_ROUNDS_IF_NONE if len(found) or kept.any() or not region.real.any() else 0):
         if len(found) >= _POOL or (len(found) and done >= _ROUNDS):
             break
         places = _draw(book, _POOL, rng)
