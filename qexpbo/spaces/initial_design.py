@@ -17,7 +17,7 @@ from .space import Setting, Space
 # %% auto #0
 __all__ = ['InitialDesign']
 
-# %% ../../nbs/4_spaces/09_initial_design.ipynb #4ffcb8a4
+# %% ../../nbs/4_spaces/09_initial_design.ipynb #29083470
 _FIRST_DRAW = 32  # points; Sobol sequences are drawn in powers of two, and few designs are longer
 _SPARE_TRIES = 64  # further points looked at for an untried one, beyond two for each point taken
 _DRAWN_FOR_EACH = 8  # legal points to choose among, under rules; more would push the design into the corners
@@ -45,7 +45,7 @@ class InitialDesign:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space = space
-        self._sobol = qmc.Sobol(max(len(space.free), 1), seed=rng)
+        self._sobol = qmc.Sobol(max(len(space.free), 1), rng=rng)
         self._uniform = self._sobol.random(_FIRST_DRAW)
         self._seed, self._blocks = int(rng.integers(2**63)), dict[int, Array]()
 
