@@ -33,7 +33,7 @@ from .sheets import Dialect, Sheet, check_size, name_rows
 # %% auto #0
 __all__ = ['Column', 'Table', 'read_table']
 
-# %% ../../nbs/8_tables/06_layout.ipynb #64537258
+# %% ../../nbs/8_tables/06_layout.ipynb #2d00c60d
 @dataclass(frozen=True, eq=False)
 class Column:
     """A column's name, which is empty if it has none, and its cells by row number."""
@@ -48,7 +48,8 @@ class Column:
     @cached_property
     def units(self) -> dict[str, int]:
         """The units typed beside its numbers, each with the first row that has it."""
-        numbers = {row: parse_number(cell) for row, cell in reversed(self.cells.items())}
+        firsts = {cell: row for row, cell in reversed(self.cells.items())}
+        numbers = {row: parse_number(self.cells[row]) for row in sorted(firsts.values(), reverse=True)}
         return {number.unit.strip(): row for row, number in numbers.items() if number}
 
     @cached_property
@@ -65,7 +66,7 @@ class Column:
             )
         return ValueError(f"Row {row} of column {quote(self.name)} is {quote(cell)}, {what}.")
 
-# %% ../../nbs/8_tables/06_layout.ipynb #b9b102b0
+# %% ../../nbs/8_tables/06_layout.ipynb #ed31a477
 @dataclass(frozen=True)
 class Table:
     """The experiments in a file, with notes on what was passed over."""
@@ -129,7 +130,8 @@ class Table:
         if len(rows) > 1:
             first = quote(column.cells[rows[0]])
             raise column.problem(rows[1], f"but row {rows[0]} is {first}; write the whole column in one unit")
-        return {row: value for row, value in values.items() if math.isfinite(value)}
+        # Spreadsheets show 15 digits, so 0.30000000000000004 is the 0.3 that the person sees.
+        return {row: float(f"{value:.15g}") for row, value in values.items() if math.isfinite(value)}
 
 # %% ../../nbs/8_tables/06_layout.ipynb #8a3d3e4a
 def _filled(row: list[str]) -> int:
