@@ -1017,6 +1017,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                   'qexpbo.runs.loop._in_jupyter': ('5_runs/loop.html#_in_jupyter', 'qexpbo/runs/loop.py'),
                                   'qexpbo.runs.loop._keep': ('5_runs/loop.html#_keep', 'qexpbo/runs/loop.py'),
                                   'qexpbo.runs.loop._says_stop': ('5_runs/loop.html#_says_stop', 'qexpbo/runs/loop.py'),
+                                  'qexpbo.runs.loop._why_nothing': ('5_runs/loop.html#_why_nothing', 'qexpbo/runs/loop.py'),
                                   'qexpbo.runs.loop.progress_bar': ('5_runs/loop.html#progress_bar', 'qexpbo/runs/loop.py')},
             'qexpbo.runs.observations': { 'qexpbo.runs.observations.Failure': ( '5_runs/observations.html#failure',
                                                                                 'qexpbo/runs/observations.py'),

@@ -128,9 +128,7 @@ class Jammed(Exception):
 
 @pytest.mark.parametrize("on_dask", [False, True])
 @pytest.mark.parametrize(("kind", "arguments"), [(SystemExit, [3]), (Jammed, [2, 9])])
-def test_the_objectives_own_error_arrives_with_the_other_readings(
-    kind, arguments, on_dask, request, tmp_path
-):
+def test_the_objectives_own_error_arrives(kind, arguments, on_dask, request, tmp_path):
     def objective(x):
         if take_number(tmp_path) == 1:
             raise kind(*arguments)
@@ -171,8 +169,8 @@ def hang_after_five(result):
         open("hang", "w").close()
 
 try:
-    options = {"method": "random", "workers": int(sys.argv[1]), "journal": "run.jsonl", "callback": hang_after_five}
-    qb.minimize(objective, [(0, 1), (0, 1)], 99, **options)
+    options = {"method": "random", "journal": "run.jsonl", "callback": hang_after_five}
+    qb.minimize(objective, [(0, 1), (0, 1)], 99, workers=int(sys.argv[1]), **options)
 except KeyboardInterrupt as error:
     print(len(error.partial_result.ys), len(error.partial_result.failed))
 """

@@ -59,7 +59,14 @@ def _says_stop(callback: Callback, result: Result) -> bool:
         return True
     return answer is True or answer is np.True_  # whatever else it happens to return means nothing
 
-# %% ../../nbs/5_runs/19_loop.ipynb #a586b0d7
+# %% ../../nbs/5_runs/19_loop.ipynb #e0869e1f
+def _why_nothing(result: Result) -> str:
+    if len(result.failed) == len(result.ys):
+        return f"Every attempt failed. The first: {result.errors[0]}"
+    lacking = [name for name, output in result.outputs.items() if np.isnan(output.ys).all()]
+    return f"No reading has a value for {lacking}" if lacking else "Every reading lies outside the space"
+
+
 def _keep(optimizer: Optimizer, x: Point, reading: Reading) -> None:
     """Tell a reading. If the journal cannot take it, keep it and all later ones in memory, and raise."""
     try:
@@ -103,8 +110,7 @@ class Loop:
                 result = optimizer.result()
             result.stopped = self._stopped or "budget"
             if result.x is None and result.nearest_miss is None:
-                reason = next(iter(result.errors.values()), "it lies outside the space, or lacks an output")
-                warn(f"There is nothing to recommend, as no reading could be used. The first: {reason}.")
+                warn(f"There is nothing to recommend. {_why_nothing(result)}.")
         except BaseException as error:
             partial = error.__dict__["partial_result"] = optimizer.result()
             partial.stopped = "error"

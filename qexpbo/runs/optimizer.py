@@ -37,7 +37,7 @@ from ..spaces.space import Point, Setting, Space, SpaceLike, as_space
 # %% auto #0
 __all__ = ['MAX_BATCH', 'Optimizer']
 
-# %% ../../nbs/5_runs/16_optimizer.ipynb #b8484c32
+# %% ../../nbs/5_runs/16_optimizer.ipynb #b7e1be5b
 MAX_BATCH = 1000
 _MISSPELT = 0.75  # the share of letters in common above which one name is taken for a slip of another
 _SILENT = 5  # readings that may leave an output out altogether before its name is doubted
@@ -183,8 +183,8 @@ class Optimizer:
         self._warn_if_outside([each.setting for each in observations])
         with self._lock, uninterrupted():
             self._check_room(len(observations))
-            for each in observations:
-                self._check_spelling(each.reading)
+            if not isinstance(y, Reading):  # nobody is there to tell a worker's reading again, so it is kept
+                self._check_spelling({name for each in observations for name in each.reading.values})
             self._take_in(self._journal.append(observations) if self._journal else [])
             for each in observations:
                 self._history.add(each)
@@ -282,10 +282,12 @@ class Optimizer:
         OSError
             If the journal is read-only.
         ValueError
-            If five readings have been told, and none has so much as named one of the outputs.
+            If an output's name seems to be misspelt, or five readings have all left it out.
         """
         if self._journal:
             self._journal.check_writable()
+        if self._told:
+            self._check_spelling(self._history.reported)
         if self._told >= _SILENT and (unreported := self._unreported()):
             raise ValueError(
                 f"No reading has the output {unreported[0]!r}; they have {sorted(self._history.reported)}, "
@@ -303,7 +305,7 @@ class Optimizer:
         """The space with these settings fixed. The last is kept, as one with rules is slow to build."""
         if fixed is None:
             return self._space
-        key, held = as_key(fixed), self._held
+        key, held = as_key(dict(fixed) if hasattr(fixed, "keys") else fixed), self._held
         if held is None or held[0] != key:
             held = self._held = key, fix(self._space, fixed)
         return held[1]
@@ -311,15 +313,15 @@ class Optimizer:
     def _unreported(self) -> list[str]:
         return [name for name in self._goals.outputs or () if name not in self._history.reported]
 
-    def _check_spelling(self, reading: Reading) -> None:
-        for name in self._unreported():
-            others = {each.casefold(): each for each in reading.values if each not in (self.outputs or ())}
-            if name not in reading.values and (
-                close := difflib.get_close_matches(name.casefold(), others, 1, _MISSPELT)
+    def _check_spelling(self, names: set[str]) -> None:
+        others = {name.casefold(): name for name in names - {*(self.outputs or ())}}
+        for wanted in self._unreported():
+            if wanted not in names and (
+                close := difflib.get_close_matches(wanted.casefold(), others, 1, _MISSPELT)
             ):
                 raise ValueError(
-                    f"y is {reading.values}, which has {others[close[0]]!r} but no {name!r}. "
-                    f"Use one name for both, or report {name!r} as None if it could not be measured."
+                    f"The reading has {others[close[0]]!r} but no {wanted!r}. "
+                    f"Use one name for both, or report {wanted!r} as None if it could not be measured."
                 )
 
     def _warn_if_outside(self, settings: Sequence[Setting]) -> None:
