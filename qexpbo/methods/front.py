@@ -19,16 +19,28 @@ from .estimates import Estimates
 # %% auto #0
 __all__ = ['scatter', 'survey', 'merits_of', 'find_answer']
 
-# %% ../../nbs/3_methods/11_front.ipynb #c534e4aa
+# %% ../../nbs/3_methods/11_front.ipynb #639464fc
 _CAUTION = 1.5  # standard deviations taken off each merit; from 1 to 2 the regret is about the same
 _UNMEASURED_CONFIDENCE = 0.99
+_WELL_KNOWN = 0.15  # of the observations' standard deviation; more lets guesses push out measured points
+
+
+def _well_known(estimates: Estimates, sd: Array) -> Mask:
+    """Which predictions are sure enough to stand beside measured points."""
+    known = np.ones(sd.shape[1], dtype=bool)
+    if estimates.outcomes.inside.any():
+        for j, _ in estimates.objectives:
+            model = estimates.models[j]
+            known &= sd[j] <= max(model.noise, _WELL_KNOWN * model.posterior.y.std())
+    return known
 
 
 def _best_rows(estimates: Estimates, points: Array, measured: Mask) -> tuple[NDArray[np.intp], bool]:
     """The rows on the front, and True. If no point qualifies, the likeliest to do so, and False."""
     mean, sd = estimates.predict(points)
     log_chance = estimates.log_chance(mean, sd)
-    rows = np.flatnonzero(log_chance >= np.log(np.where(measured, CONFIDENCE, _UNMEASURED_CONFIDENCE)))
+    likely = log_chance >= np.log(np.where(measured, CONFIDENCE, _UNMEASURED_CONFIDENCE))
+    rows = np.flatnonzero(likely & (measured | _well_known(estimates, sd)))
     if not len(rows):
         return log_chance.argmax(keepdims=True), False
     merits = estimates.merits(mean, sd, _CAUTION)[rows]
