@@ -280,28 +280,106 @@ class Answer:
     front: tuple[Choice, ...]
     nearest_miss: Choice | None = None
 
-# %% ../../nbs/3_methods/01_method.ipynb #cffd8ffb
+# %% ../../nbs/3_methods/01_method.ipynb #fc2e9caf
 ModelT = TypeVar("ModelT", bound=Model)
 _UNMEASURED = 2000  # points to choose an answer from, where none that is legal was measured
 
 
 class Method(ABC, Generic[ModelT]):
-    """How to fit a model, choose the next point, and give an answer."""
+    """How to fit a model, choose the next point, and give an answer.
+
+    Subclass it, and pass an instance as `method=`.
+
+    Examples
+    --------
+    >>> from qexpbo.methods.base import FlatModel, Method
+    >>> class Jitter(Method):
+    ...     def count_starts(self, dim):
+    ...         return 4
+    ...
+    ...     def fit(self, readings, previous, rng):
+    ...         return FlatModel(readings.y)
+    ...
+    ...     def propose(self, model, readings, domain, rng):
+    ...         best = readings.x[[readings.y.argmax()]]
+    ...         return domain.snap(best + rng.normal(0, 0.05, best.shape))[0]
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0.0, 1.0)], 30, method=Jitter(), seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     @abstractmethod
     def count_starts(self, dim: int) -> int:
-        """How many Sobol points to measure before the first `propose`."""
+        """How many Sobol points to measure before the first `propose`.
+
+        Parameters
+        ----------
+        dim : int
+            The number of parameters that can vary.
+
+        Returns
+        -------
+        int
+            The size of the initial design.
+        """
 
     @abstractmethod
     def fit(self, readings: Readings, previous: ModelT | None, rng: np.random.Generator) -> ModelT:
-        """Model `readings.x` and `readings.y` (at least one). `previous` was fitted to their first rows."""
+        """Model the readings, of which there is at least one.
+
+        Parameters
+        ----------
+        readings : Readings
+            What is known so far, in the unit cube. Larger values are better.
+        previous : Model or None
+            The model of the first of these readings, if there is one, for a warm start.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        Model
+            A model that is never changed afterwards.
+        """
 
     @abstractmethod
     def propose(self, model: ModelT, readings: Readings, domain: Domain, rng: np.random.Generator) -> Array:
-        """The next point to measure, away from failures and from pending points."""
+        """The next point to measure, away from failures and from pending points.
+
+        Parameters
+        ----------
+        model : Model
+            What `fit` returned for these readings.
+        readings : Readings
+            What is known so far, in the unit cube. Larger values are better.
+        domain : Domain
+            The legal points.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        numpy.ndarray
+            A legal point of the unit cube.
+        """
 
     def recommend(self, model: ModelT, readings: Readings, domain: Domain) -> Recommendation:
-        """The answer; unless overridden, the best reading `inside`, or the best estimate if there is none."""
+        """The answer; unless overridden, the best reading `inside`, or the best estimate if there is none.
+
+        Parameters
+        ----------
+        model : Model
+            What `fit` returned for these readings.
+        readings : Readings
+            What is known so far, in the unit cube. Larger values are better.
+        domain : Domain
+            The legal points.
+
+        Returns
+        -------
+        Recommendation
+            The point, with the estimate and the interval of its value.
+        """
         if not readings.inside.any():
             points = domain.sample(_UNMEASURED, np.random.default_rng(0))
             values, low, high = model.band(points)

@@ -85,8 +85,8 @@ class GaussianSurrogate:
     def unwarp(self, mean: Array, scale: Array, /) -> tuple[Array, Array, Array]:
         return mean, mean - 1.96 * scale, mean + 1.96 * scale
 
-# %% ../../nbs/3_methods/10_estimates.ipynb #b7e7eaf2
-_EXACT = 1e-9  # in prior standard deviations: how far inside its limit an exact observation is put
+# %% ../../nbs/3_methods/10_estimates.ipynb #e0c33489
+_SLACK = 1e-9  # in prior standard deviations; limits are this much wider, so that a value on one meets it
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,16 @@ class Estimates:
         return float(self.models[output].warp(np.array([value]))[0]) if np.isfinite(value) else value
 
     @cached_property
+    def spreads(self) -> Array:
+        """The prior standard deviation of each output's trend."""
+        return np.sqrt([model.posterior.prior.signal for model in self.models])
+
+    @cached_property
     def limits(self) -> list[tuple[int, float, float]]:
         """Each limit's output, and its two ends in warped units."""
         ends = [(each.output, each.low, each.high) for each in self.goal.limits]
-        return [(j, self.warp(j, low), self.warp(j, high)) for j, low, high in ends]
+        slack = _SLACK * self.spreads
+        return [(j, self.warp(j, low) - slack[j], self.warp(j, high) + slack[j]) for j, low, high in ends]
 
     @cached_property
     def objectives(self) -> list[tuple[int, float | None]]:
@@ -116,9 +122,9 @@ class Estimates:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation of every output (a row) at each point (a column)."""
         mean, sd = np.stack([model.predict(points) for model in self.models], axis=1)
-        for j, designs, level, nudge in self._exact:
+        for j, designs, level in self._exact:
             there = np.array([point.tobytes() in designs for point in points], dtype=bool)
-            mean[j, there], sd[j, there] = level + nudge, _EXACT * abs(nudge)
+            mean[j, there], sd[j, there] = level, _SLACK**2 * self.spreads[j]
         return mean, sd
 
     def log_chance(self, mean: Array, sd: Array) -> Array:
@@ -137,17 +143,16 @@ class Estimates:
         return np.column_stack(columns)
 
     @cached_property
-    def _exact(self) -> list[tuple[int, set[bytes], float, float]]:
-        """For each end of a limit: the output, the designs exactly on it, its level, and a step inwards."""
+    def _exact(self) -> list[tuple[int, set[bytes], float]]:
+        """For each end of a limit: the output, the designs exactly on it, and its warped level."""
         found = []
         for limit in self.goal.limits:
             j, readings = limit.output, self.outcomes.readings(limit.output)
-            step = _EXACT * float(np.sqrt(self.models[j].posterior.prior.signal))
             honest = readings.take(self.models[j].outlier_probabilities < 0.5)
             for end, inwards in ((limit.low, 1), (limit.high, -1)):
                 if (on := honest.y == end).any():
                     needed = 2 if (inwards * honest.y > inwards * end).any() else 1
-                    found.append((j, _unanimous(honest.x, on, needed), self.warp(j, end), inwards * step))
+                    found.append((j, _unanimous(honest.x, on, needed), self.warp(j, end)))
         return found
 
 

@@ -36,16 +36,16 @@ def log_gain(estimates: Estimates, region: Boxes | None, mean: Array, sd: Array)
         gains.append(partial(formula, mean[j] - (target or 0), model.shrink * moves[j], model.q))
     return log_chance + region.log_improvement(gains)
 
-# %% ../../nbs/3_methods/12_next_point.ipynb #f0f8ee73
+# %% ../../nbs/3_methods/12_next_point.ipynb #6dd7c702
 _MARGIN = 0.1  # of the front's extent; the usual distance to the reference point
 _MOST_BOXES = 2000  # more would take over a tenth of a second for each suggestion
 _DIRECTIONS = 32
 
 
-def region_to_gain(front: Array, spread: Array, rng: np.random.Generator) -> Boxes:
-    """The boxes ahead of a `front`. Each objective's `spread` sets the scale where the front is short."""
-    extent = np.maximum(np.ptp(front, axis=0), spread)
-    reference = front.min(0) - _MARGIN * extent
+def region_to_gain(front: Array, worst: Array, spread: Array, rng: np.random.Generator) -> Boxes:
+    """The boxes ahead of a `front` and above `worst`. Each objective's `spread` is its least extent."""
+    extent = np.maximum(front.max(0) - worst, spread)
+    reference = worst - _MARGIN * extent
     if (boxes := undominated_boxes(front, reference, _MOST_BOXES)) is not None:
         return Boxes.between(*boxes)
     corners = undominated_corners(front, reference, extent * rng.dirichlet(np.ones(len(extent)), _DIRECTIONS))
@@ -110,8 +110,9 @@ class GoalAcquisition:
 def _known(result: tuple[Array, Array, Array], mean: Array, scale: Array) -> tuple[Array, Array, Array]:
     return result
 
-# %% ../../nbs/3_methods/12_next_point.ipynb #ce03f057
+# %% ../../nbs/3_methods/12_next_point.ipynb #72ca7bc7
 _STRICT_EVERY = 3  # steps; the others look for better points, and this one for a sure one
+_WIDE_EVERY = 3  # steps; the others fill the front in, and this one lengthens it
 _ANCHORS = 5  # at least; enough to cover a few rival peaks
 _STAND_INS = 64  # points that stand in for incumbents while no measured point is legal
 
@@ -126,11 +127,12 @@ def goal_acquisition(estimates: Estimates, domain: Domain, rng: np.random.Genera
     sd[:, len(known) :] = np.minimum(sd[:, len(known) :], noises)
     log_chance, merits = estimates.log_chance(mean, sd), estimates.merits(mean, sd)
 
-    strict = (len(outcomes.x) + len(outcomes.pending)) % _STRICT_EVERY == 0
-    feasible = np.flatnonzero(log_chance >= math.log(CONFIDENCE if strict else 0.5))
+    step = len(outcomes.x) + len(outcomes.pending)
+    feasible = np.flatnonzero(log_chance >= math.log(CONFIDENCE if step % _STRICT_EVERY == 0 else 0.5))
     front = feasible[pareto_rows(merits[feasible])]
-    spread = np.sqrt([estimates.models[j].posterior.prior.signal for j, _ in estimates.objectives])
-    region = region_to_gain(merits[front], spread, rng) if len(front) else None
+    spread = estimates.spreads[[j for j, _ in estimates.objectives]]
+    worst = merits.min(0) if step % _WIDE_EVERY == 1 or not len(front) else merits[front].min(0)
+    region = region_to_gain(merits[front], worst, spread, rng) if len(front) else None
 
     runners_up = np.lexsort((-(merits / spread).sum(1), -np.minimum(log_chance, math.log(1 - CONFIDENCE))))
     anchors = points[np.append(front, runners_up)[: max(len(front), _ANCHORS)]]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from .strategy import AnyGoal
 
 from ..maths.checks import Array, Mask, check_count, check_number
 from .base import Domain, Goal, Method, Readings, Recommendation, Strategy
@@ -17,6 +16,7 @@ from .choosing import choose
 from .repeats import worth_repeating
 from .robust_model import Modeller, RobustModel
 from .search import bound_score, q_improvement_score, search
+from .strategy import AnyGoal
 from ..model.kernels import Kernel, matern52, squared_distances
 from ..model.posterior import Posterior, Score
 

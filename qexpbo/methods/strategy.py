@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from ..maths.checks import Array
+from .base import Answer, Domain, Goal, Method, Outcomes, SingleObjective, Strategy
 from .estimates import Estimates
 from .front import find_answer
 from .next_point import next_point
 from .stopping import chance_within
-
-from ..maths.checks import Array
-from .base import Answer, Domain, Goal, Method, Outcomes, SingleObjective, Strategy
 
 # %% auto #0
 __all__ = ['AnyGoal']
