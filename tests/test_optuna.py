@@ -9,7 +9,7 @@ from qexpbo.integrations.optuna import QExpSampler  # noqa: E402
 
 
 class TestQExpSampler(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture
     def sampler(self):
