@@ -26,7 +26,7 @@ from ..maths.checks import Array
 from ..runs.sweep import Row
 
 # %% auto #0
-__all__ = ['ONE_THREAD', 'race', 'cost', 'start_up', 'scipy_imports', 'installed_megabytes', 'profile']
+__all__ = ['ONE_THREAD', 'race', 'peak_megabytes', 'cost', 'start_up', 'scipy_imports', 'installed_megabytes', 'profile']
 
 # %% ../../nbs/7_benchmarks/03_measuring.ipynb #bca103a9
 def _steps(optimizer: Contender, problem: Problem, count: int) -> list[float]:
@@ -56,11 +56,12 @@ def race(contender: str, function: str, error: str, seed: int, budget: int) -> R
     seconds = sum(_steps(optimizer, problem, budget))
     return {"regret": problem.regret(optimizer.answer()), "seconds": round(seconds, 5)}
 
-# %% ../../nbs/7_benchmarks/03_measuring.ipynb #ed747e05
+# %% ../../nbs/7_benchmarks/03_measuring.ipynb #2ba31e60
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
     if (status := Path("/proc/self/status")).exists():  # on Linux, getrusage counts the parent's peak too
         return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
     import resource
@@ -81,7 +82,7 @@ def _workload(contender: str, known: int, asked: int, dim: int, seed: int, candi
 
 def _warm_workload(contender: str, **size: int) -> Row:
     _warm_up(contender)
-    return _workload(contender, **size) | {"megabytes": round(_peak_megabytes(), 1)}
+    return _workload(contender, **size) | {"megabytes": round(peak_megabytes(), 1)}
 
 
 def cost(contender: str, **size: int) -> Row:
