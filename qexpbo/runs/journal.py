@@ -28,7 +28,7 @@ from ..spaces.space import Setting, Space
 # %% auto #0
 __all__ = ['MAX_READINGS', 'MAX_BYTES', 'point_to_json', 'point_from_json', 'Journal']
 
-# %% ../../nbs/5_runs/06_journal.ipynb #7842454f
+# %% ../../nbs/5_runs/06_journal.ipynb #dc97726a
 _FORMAT, _NEWEST = "qexpbo journal", 2
 MAX_READINGS = 10_000  # an exact model of many more would not fit in memory
 MAX_BYTES = 2**28
@@ -67,7 +67,7 @@ def _check_header(found: Any, headers: Mapping[int, dict[str, Any]]) -> int:
             f'a journal opens with one line of JSON that has "format": "{_FORMAT}". '
             "Restore that line, or if this is some other file, give the journal another name."
         )
-    version = found.get("version")
+    version: Any = found.get("version")
     if version not in range(1, _NEWEST + 1):
         remedy = "Upgrade qexpbo." if isinstance(version, int) and version > _NEWEST else "Restore that line."
         raise ValueError(f"its version is {version!r}, and this release reads up to {_NEWEST}. {remedy}")
