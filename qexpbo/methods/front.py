@@ -20,7 +20,7 @@ from .estimates import Estimates
 # %% auto #0
 __all__ = ['scatter', 'survey', 'merits_of', 'find_answer']
 
-# %% ../../nbs/3_methods/11_front.ipynb #688c92d6
+# %% ../../nbs/3_methods/11_front.ipynb #8d6a8974
 _CAUTION = 1.5  # standard deviations taken off each merit; from 1 to 2 the regret is about the same
 _UNMEASURED_CONFIDENCE = 0.99
 _WELL_KNOWN = 0.15  # of the observations' standard deviation; more lets guesses push out measured points
@@ -60,7 +60,7 @@ def _best_rows(estimates: Estimates, points: Array, measured: Mask) -> tuple[NDA
     rows = np.flatnonzero(likely & (measured | _well_known(estimates, sd)))
     rows = rows[~_disputed(estimates, points[rows])]
     if not len(rows):
-        return log_chance.argmax(keepdims=True), False
+        return log_chance.argmax(0, keepdims=True), False
     merits = estimates.merits(mean, sd, _CAUTION)[rows]
     front = pareto_rows(merits)
     return rows[front[_spread_out(merits[front], measured[rows[front]])]], True
