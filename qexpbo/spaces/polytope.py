@@ -15,7 +15,7 @@ from ..maths.checks import Array
 # %% auto #0
 __all__ = ['Polytope']
 
-# %% ../../nbs/4_spaces/06_polytope.ipynb #ab777365
+# %% ../../nbs/4_spaces/06_polytope.ipynb #e1a36b25
 _FAR = 1e6  # sides beyond this many times the worst excess are brought that near, for the solver's sake
 _THICKNESS = 1e-13  # of the box; a walk's allowance for rounding, so that an equality has an inside
 
@@ -33,7 +33,8 @@ class Polytope:
         rules, dim = self.matrix.shape
         system = np.zeros((dim + 1, rules + 2 * dim))
         system[:dim, rules:] = np.hstack([np.eye(dim), -np.eye(dim)])
-        lengths = np.sqrt(units**2 @ self.matrix.T**2)
+        largest = units.max(axis=1, keepdims=True)  # taken out, so that no square overflows
+        lengths = largest * np.sqrt((units / largest) ** 2 @ self.matrix.T**2)
         room = np.hstack(
             [
                 (bounds - points @ self.matrix.T) / lengths,

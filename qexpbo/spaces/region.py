@@ -162,7 +162,7 @@ class Inequalities:
         low = (left[:, weights < 0] / weights[weights < 0]).max(axis=1, initial=-np.inf)
         return low, (left[:, weights > 0] / weights[weights > 0]).min(axis=1, initial=np.inf)
 
-# %% ../../nbs/4_spaces/07_region.ipynb #fc1db431
+# %% ../../nbs/4_spaces/07_region.ipynb #c4fa76d5
 _MOST_EXCHANGES = 1024  # neighbours of one point; their number grows as the square of the parameters'
 _WALKERS = 256  # points kept spread over the region, for samples to start from
 _REACH = -4, 0.5  # the walkers start this far apart, in powers of ten of the box, to suit any region's size
@@ -289,7 +289,7 @@ class Region(Inequalities):
     def _smooth(self) -> tuple[list[int], Array]:
         """The rows that bind the reals, without equalities that follow from others, and their sizes."""
         slopes = self.matrix * self.real * (self.high - self.low)
-        sizes, rows = np.linalg.norm(slopes, axis=1), list[int]()
+        sizes, rows = np.hypot.reduce(slopes, axis=1, initial=0), list[int]()
         for row in np.flatnonzero(sizes):
             equalities = [*(each for each in rows if self.equal[each]), row]
             normals = slopes[equalities] / sizes[equalities, None]
