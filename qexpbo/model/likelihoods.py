@@ -48,14 +48,16 @@ class StudentT:
         constant = math.lgamma(self.nu / 2) - math.lgamma(shape) + n / 2 * math.log(spread * math.pi)
         return constant + shape * math.log1p(r / spread), shape / (spread + r)
 
-# %% ../../nbs/2_model/03_likelihoods.ipynb #aa975d7d
+# %% ../../nbs/2_model/03_likelihoods.ipynb #1ac03526
 class Gram:
-    """The factorized matrix A of points given in lengthscales."""
+    """The factorized matrix A of points given in lengthscales. `extra` is noise that is not fitted."""
 
-    def __init__(self, kernel: Kernel, scaled: Array, noise_ratio: float) -> None:
+    def __init__(
+        self, kernel: Kernel, scaled: Array, noise_ratio: float | Array, extra: float | Array = 0
+    ) -> None:
         correlations, self._slopes = kernel(squared_distances(scaled, scaled))
         self._scaled, self._noise_ratio = scaled, noise_ratio
-        self._factor = cholesky(correlations, noise_ratio)
+        self._factor = cholesky(correlations, noise_ratio + extra)
         self.half_log_det = float(np.log(self._factor.diagonal()).sum())
 
     def solve(self, right: Array) -> Array:
@@ -67,7 +69,7 @@ class Gram:
         whitener = lapack.dtrtri(self._factor, lower=True)[0]
         sensitivity = whitener.T @ whitener
         sensitivity -= correction
-        by_noise = 0.5 * self._noise_ratio * sensitivity.trace()
+        by_noise = 0.5 * float((self._noise_ratio * sensitivity.diagonal()).sum())
         sensitivity *= self._slopes
         pulled = sensitivity @ self._scaled - sensitivity.sum(1)[:, None] * self._scaled
         return 2 * np.einsum("ij,ij->j", self._scaled, pulled), by_noise

@@ -37,8 +37,8 @@ class Prior:
         """The kernel between each row of `a` and each row of `b`."""
         return self.kernel(squared_distances(self.scale(a), self.scale(b)))[0]
 
-# %% ../../nbs/2_model/02_posterior.ipynb #abae2273
-def cholesky(gram: Array, noise_ratio: float) -> Array:
+# %% ../../nbs/2_model/02_posterior.ipynb #415742b0
+def cholesky(gram: Array, noise_ratio: float | Array) -> Array:
     """The lower Cholesky factor of `gram + noise_ratio * I`, with jitter if it needs any."""
     for jitter in (0, 1e-12, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4):
         matrix = gram.copy()
@@ -49,7 +49,7 @@ def cholesky(gram: Array, noise_ratio: float) -> Array:
             return np.asarray(factor)
     raise ValueError("The kernel matrix is not positive definite; use a valid kernel with k(0) = 1.")
 
-# %% ../../nbs/2_model/02_posterior.ipynb #b382fd0e
+# %% ../../nbs/2_model/02_posterior.ipynb #0180a5b9
 # From the mean and the scale: a value, and its derivatives with respect to each of them.
 Score = Callable[[Array, Array], tuple[Array, Array, Array]]
 
@@ -65,12 +65,14 @@ class Posterior:
     x: Array
     y: Array
     whitener: Array  # W, lower triangular
+    noise_ratios: Array  # one for each observation
 
     @classmethod
-    def of(cls, prior: Prior, x: Array, y: Array) -> Posterior:
-        """Condition `prior` on the readings."""
-        factor = cholesky(prior.correlation(x, x), prior.noise_ratio)
-        return cls(prior, x, y, lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
+    def of(cls, prior: Prior, x: Array, y: Array, noise_ratios: Array | None = None) -> Posterior:
+        """Condition `prior` on the observations, which may have `noise_ratios` of their own."""
+        ratios = np.full(len(y), prior.noise_ratio) if noise_ratios is None else noise_ratios
+        factor = cholesky(prior.correlation(x, x), ratios)
+        return cls(prior, x, y, lapack.dtrtri(factor, lower=True, overwrite_c=True)[0], ratios)
 
     @cached_property
     def weights(self) -> Array:
@@ -102,7 +104,13 @@ class Posterior:
 
     def fitted(self) -> Array:
         """The mean at the readings themselves, which needs no kernel evaluation."""
-        return self.y - self.prior.noise_ratio * self.weights
+        return self.y - self.noise_ratios * self.weights
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The mean and the variance of the function at each observation, given only the others."""
+        precisions = np.einsum("ij,ij->j", self.whitener, self.whitener)
+        unexplained = np.maximum(1 / precisions - self.noise_ratios, _LEAST_VARIANCE)
+        return self.y - self.weights / precisions, self.prior.signal * unexplained
 
     def apply(self, score: Score, points: Array) -> tuple[Array, Array]:
         """A `score` of mean and scale at each point, and its gradient with respect to that point."""
@@ -117,17 +125,18 @@ class Posterior:
         )
         return value, (pull.sum(1)[:, None] * scaled - pull @ self._scaled) * (2 / self.prior.lengthscales)
 
-    def extend(self, x: Array, y: Array, noise_ratio: float | None = None) -> Posterior:
+    def extend(self, x: Array, y: Array, noise_ratio: float | Array | None = None) -> Posterior:
         """The posterior after further readings, which may have a `noise_ratio` of their own."""
         if not len(x):
             return self
         old, new = len(self.x), len(self.x) + len(x)
         whitened = self._whiten(self.prior.correlation(x, self.x))
         remainder = self.prior.correlation(x, x) - whitened @ whitened.T
-        factor = cholesky(remainder, self.prior.noise_ratio if noise_ratio is None else noise_ratio)
-        corner = lapack.dtrtri(factor, lower=True)[0]
+        ratios = np.full(len(x), self.prior.noise_ratio if noise_ratio is None else noise_ratio)
+        corner = lapack.dtrtri(cholesky(remainder, ratios), lower=True)[0]
         whitener = np.zeros((new, new), order="F")
         whitener[:old, :old] = self.whitener
         whitener[old:, :old] = -corner @ (whitened @ self.whitener)
         whitener[old:, old:] = corner
-        return Posterior(self.prior, np.vstack([self.x, x]), np.concatenate([self.y, y]), whitener)
+        x, y, ratios = map(np.concatenate, [(self.x, x), (self.y, y), (self.noise_ratios, ratios)])
+        return Posterior(self.prior, x, y, whitener, ratios)
