@@ -97,7 +97,7 @@ class Optuna:
     def answer(self) -> Array:
         return np.array([self.study.best_params[name] for name in self.space])
 
-# %% ../../nbs/7_benchmarks/02_contenders.ipynb #5fba48ef
+# %% ../../nbs/7_benchmarks/02_contenders.ipynb #bc0e1c21
 class BoTorch(Blind):
     """Log expected improvement on BoTorch's standard GP, or on its `robust` one."""
 
@@ -126,16 +126,26 @@ class BoTorch(Blind):
             )
             return model, model.posterior(x).mean.detach().numpy().ravel()
 
-    def ask(self) -> Array:
+    def _score(self) -> Any:
         from botorch.acquisition import LogExpectedImprovement
+
+        model, means = self._fit()
+        return LogExpectedImprovement(model, best_f=means.max())
+
+    def choose(self, candidates: Array) -> int:
+        """The row of `candidates` to measure next; the first, until the model takes over."""
+        if len(self.ys) < len(self.starts):
+            return 0
+        with warnings.catch_warnings(action="ignore"):
+            return int(self._score()(self.cube.new_tensor(candidates)[:, None]).argmax())
+
+    def ask(self) -> Array:
         from botorch.optim import optimize_acqf
 
         if len(self.ys) < len(self.starts):
             return np.asarray(self.starts[len(self.ys)])
-        model, means = self._fit()
-        score = LogExpectedImprovement(model, best_f=means.max())
         with warnings.catch_warnings(action="ignore"):
-            point, _ = optimize_acqf(score, self.cube, q=1, num_restarts=5, raw_samples=256)
+            point, _ = optimize_acqf(self._score(), self.cube, q=1, num_restarts=5, raw_samples=256)
         return np.asarray(point[0].numpy())
 
     def answer(self) -> Array:

@@ -8,17 +8,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from ..model.robust import RobustModel
 
 from ..maths.checks import Array
 from .base import Domain, Readings
 from .choosing import believe_pending, choose_by
 from .search import PosteriorAcquisition, q_improvement_score
 from ..model.posterior import Posterior
+from ..model.robust import RobustModel
 from ..model.warped import Sites, first_guess, fit_trend
 
 # %% auto #0
-__all__ = ['pessimistic', 'propose_nearby']
+__all__ = ['REPEATABLE', 'pessimistic', 'propose_nearby']
 
 # %% ../../nbs/3_methods/07_local_search.ipynb #d3eecb6d
 def pessimistic(posterior: Posterior) -> Posterior:
@@ -27,10 +27,12 @@ def pessimistic(posterior: Posterior) -> Posterior:
         posterior, prior=replace(posterior.prior, mean=min(posterior.prior.mean, posterior.y.min()))
     )
 
-# %% ../../nbs/3_methods/07_local_search.ipynb #cc96ac18
+# %% ../../nbs/3_methods/07_local_search.ipynb #b099cfac
 _NEIGHBOURS_PER_INPUT, _MORE_NEIGHBOURS = 4, 6  # enough to see a slope and a curvature along each input
+REPEATABLE = 0.5  # below this share of noise, the nugget is mostly detail that a closer look can resolve
 _LEAST_HALF_WIDTH = 1e-4  # of a trust region; finer steps would be taken for replicates
 _GUESSES = 64  # a trust region holds few hills
+_WALL = 30.0  # nats lost at one half-width outside the box
 _EFFORT = 5  # steps of a climb, which starts near its top
 
 
@@ -51,9 +53,6 @@ class _TrustRegion(PosteriorAcquisition):
     def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
         (values, gradients), excess = super().values_and_gradients(points), self._excess(points)
         return values - _WALL * (excess**2).sum(1), gradients - 2 * _WALL * excess / self.half_widths
-
-
-_WALL = 30.0  # nats lost at one half-width outside the box
 
 
 def propose_nearby(

@@ -14,13 +14,15 @@ from ..maths.checks import Array
 from .posterior import Posterior
 
 # %% auto #0
-__all__ = ['held_out_errors', 'estimate_q']
+__all__ = ['HEAVY', 'held_out_errors', 'estimate_q', 'needed_q']
 
-# %% ../../nbs/2_model/10_learning_q.ipynb #01920d2c
+# %% ../../nbs/2_model/10_learning_q.ipynb #afabec6f
 def held_out_errors(posterior: Posterior) -> Array:
     """Each reading's leave-one-out error, in predicted standard deviations."""
-    precisions = np.einsum("ij,ij->j", posterior.whitener, posterior.whitener)
-    return np.asarray(posterior.weights / np.sqrt(precisions * posterior.prior.signal))
+    mean, variance = posterior.leave_one_out()
+    return np.asarray(
+        (posterior.y - mean) / np.sqrt(variance + posterior.prior.signal * posterior.noise_ratios)
+    )
 
 # %% ../../nbs/2_model/10_learning_q.ipynb #7d065cc3
 _EDGES = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3])
@@ -42,3 +44,12 @@ def estimate_q(errors: Array) -> float:
     scores = _log_probabilities() @ counts
     weights = np.exp(scores - scores.max()).sum(1)
     return min(2.0, float(weights @ _QS / weights.sum()))
+
+# %% ../../nbs/2_model/10_learning_q.ipynb #f19e448d
+HEAVY = 1.0  # Gaussian errors almost never give a lower estimate
+
+
+def needed_q(errors: Array) -> float:
+    """The estimate of q if it shows clearly heavy tails, and otherwise 2."""
+    q = estimate_q(errors)
+    return q if q < HEAVY else 2.0

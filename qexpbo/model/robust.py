@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from .designs import Designs, Indices
-from .outliers import Beliefs, Expectations, weigh
 from scipy import special
 
 from ..maths.checks import Array, Mask
 from ..maths.variance import variance_factor
+from .designs import Designs, Indices
+from .outliers import Beliefs, Expectations, weigh
 from .posterior import Posterior
 from .warped import Hyperparameters, Sites
 from .warping import Warp
@@ -23,13 +23,7 @@ from .warping import Warp
 # %% auto #0
 __all__ = ['CONFIDENCE', 'expectations', 'RobustModel']
 
-# %% ../../nbs/2_model/11_robust_model.ipynb #c2a25ca5
-_SPREAD_QUANTILE = (
-    0.8  # of the distances from the median: it spans the bulk, and a few outliers cannot move it
-)
-_LEAST_SPREAD = 1e-3  # in warped units, for values that are nearly all equal
-
-
+# %% ../../nbs/2_model/11_robust_model.ipynb #c129c684
 def expectations(posterior: Posterior, rows: Indices, x: Array) -> Expectations:
     """What the trend expects of each design at `x`, from the others. It is conditioned on `x[rows]`."""
     (mean, variance), outside = np.empty((2, len(x))), np.ones(len(x), dtype=bool)
@@ -38,12 +32,10 @@ def expectations(posterior: Posterior, rows: Indices, x: Array) -> Expectations:
     if len(rows) < len(x):
         mean[outside], scale = posterior.predict(x[outside])
         variance[outside] = scale**2
-    centre = np.sort(posterior.y)[len(rows) // 2]
-    spread = np.sort(np.abs(posterior.y - centre))[int(_SPREAD_QUANTILE * len(rows))]
     nugget = posterior.prior.signal * posterior.prior.noise_ratio
-    return Expectations(mean, variance, nugget, centre, max(spread, _LEAST_SPREAD))
+    return Expectations(mean, variance, nugget)
 
-# %% ../../nbs/2_model/11_robust_model.ipynb #053e64ba
+# %% ../../nbs/2_model/11_robust_model.ipynb #c0a75a69
 CONFIDENCE = 0.975  # the upper end of a 95% interval
 
 
@@ -78,7 +70,7 @@ class RobustModel:
     @cached_property
     def beliefs(self) -> Beliefs:
         """What is believed of each observation and each design."""
-        return weigh(self.designs, self.warp(self.designs.y), self.warped_sd, self.expected, self.sceptical)
+        return weigh(self.designs, self.warp, self.expected, self.sceptical)
 
     @property
     def outlier_probabilities(self) -> Array:
@@ -122,7 +114,7 @@ class RobustModel:
         return mean, sd
 
     def unwarp(self, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
-        """An estimate and the ends of its 95% interval, from a mean and a standard deviation in warped units."""
+        """An estimate and its 95% interval, from a mean and a standard deviation in warped units."""
         estimate, low, high = self.warp.inverse(mean + np.outer([0, -self.reach, self.reach], sd))
         return estimate, low, high
 

@@ -8,22 +8,23 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from .designs import Designs, Indices
-from .outliers import NOISE_SHARES, ROUGHNESS
-from .robust import RobustModel, expectations
 
 from ..maths.checks import Array
+from .designs import Designs, Indices
 from .kernels import Kernel
 from .learning_q import held_out_errors, needed_q
+from .outliers import NOISE_SHARES, ROUGHNESS
+from .robust import RobustModel, expectations
 from .warped import Hyperparameters, Sites, first_guess, fit_trend
 
 # %% auto #0
-__all__ = ['sites_of', 'Modeller']
+__all__ = ['LEAST_TRUST', 'sites_of', 'Modeller']
 
-# %% ../../nbs/2_model/12_updating.ipynb #aeef4648
+# %% ../../nbs/2_model/12_updating.ipynb #d3688d03
 _FULL_TRUST = 0.85  # no design is quite certain to be ordinary, and that doubt should not blur the trend
 _CONFIRMED = 0.9  # the probability from which a replicated design counts as real
-_LEAST_TRUST = 0.1  # below this a site would hardly move the trend, so it is left out
+LEAST_TRUST = 0.3  # below this a site would hardly move the trend, so it is left out
+_FITTED_TRUST = 0.5  # a value in doubt would pull the warp toward itself, however noisy we call it
 
 
 def sites_of(model: RobustModel) -> tuple[Sites, Array]:
@@ -63,14 +64,14 @@ def _subset(rows: Indices, values: Array, most: int) -> Indices:
     rank[np.argsort(-values[rows])[: int(_BEST * most)]] = rank[-int(_LATEST * most) :] = -1
     return np.sort(rows[np.argsort(rank)[:most]])
 
-# %% ../../nbs/2_model/12_updating.ipynb #4040ae6f
+# %% ../../nbs/2_model/12_updating.ipynb #74222fb6
 _HUGE = 1e300  # differences of larger observations would overflow
 _ROUNDS = 3  # of trend and beliefs in turn; what is left is done at the next refit
 _SETTLED = 0.3  # a smaller change in every design's weight is not worth another round
 _FAR = 4.0  # median distances from the median, beyond which a wary start leaves a design out
 _GROWTH = 7  # refit when the observations have grown by one part in this many
 _SURPRISE, _HASTE = 2.5, 8  # so many standard deviations bring a refit so many observations nearer
-_RIVAL_EVERY = 1
+_RIVAL_EVERY = 2  # refits; a fresh start costs several times what a refit does
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,7 @@ class Modeller:
     def _start(self, designs: Designs, wary: bool, side: int) -> RobustModel:
         """A model that owes nothing to earlier ones."""
         sites = Sites.plain(designs.x, designs.medians)
-        centre = np.sort(sites.y)[len(sites.y) // 2]
-        distances = np.abs(sites.y - centre)
-        spread = np.sort(distances)[len(distances) // 2] or distances.max() or abs(centre) or 1.0
+        distances, spread = np.abs(sites.y - designs.ruler.centre), designs.ruler.width
         trust = np.where(wary & (distances / _FAR > spread), 0.0, 1)
         start = first_guess(designs.x.shape[1], max(distances[trust > 0].max(), spread))
         fitted = sites.take(_subset(np.flatnonzero(trust), sites.y, _MOST_FITTED))
@@ -136,7 +135,7 @@ class Modeller:
         return self._settle(self._condition(designs, sites, trust, fit))
 
     def _condition(self, designs: Designs, sites: Sites, trust: Array, fit: Hyperparameters) -> RobustModel:
-        rows = _subset(_trusted(trust), sites.y, _MOST_CONDITIONED)
+        rows = _subset(_trusted(trust, LEAST_TRUST), sites.y, _MOST_CONDITIONED)
         posterior = fit.posterior(sites.take(rows))
         return RobustModel(
             designs,
@@ -156,7 +155,7 @@ class Modeller:
         least = (
             share * model.posterior.prior.noise_ratio if share > 1 else 0
         )  # replicates have shown more noise
-        fitted = sites.take(_subset(_trusted(trust), sites.y, _MOST_FITTED))
+        fitted = sites.take(_subset(_trusted(trust, _FITTED_TRUST), sites.y, _MOST_FITTED))
         return self._condition(
             model.designs,
             sites,
@@ -177,17 +176,15 @@ class Modeller:
         return model
 
     def _best_of(self, models: list[RobustModel], refits: int) -> RobustModel:
-        model = max(
-            models, key=lambda each: each.beliefs.log_likelihood - each.warp.log_stretch(each.designs.y).sum()
-        )
+        model = max(models, key=lambda each: each.beliefs.log_likelihood)
         count, q = len(model.designs.y), self.q or needed_q(held_out_errors(model.posterior))
         updated = replace(model, q=q, due=count + count // _GROWTH, refits=refits)
         updated.__dict__["beliefs"] = model.beliefs  # they depend on none of those
         return updated
 
 
-def _trusted(trust: Array) -> Indices:
-    return np.flatnonzero(trust >= min(_LEAST_TRUST, trust.max()))
+def _trusted(trust: Array, least: float) -> Indices:
+    return np.flatnonzero(trust >= min(least, trust.max()))
 
 
 def _extend(model: RobustModel, designs: Designs) -> RobustModel:
