@@ -17,7 +17,7 @@ from ..model.robust import RobustModel
 # %% auto #0
 __all__ = ['knowledge_gradients', 'worth_replicating']
 
-# %% ../../nbs/3_methods/06_replicates.ipynb #dc643bd3
+# %% ../../nbs/3_methods/06_replicates.ipynb #b6324d16
 _FARTHEST = 20  # standard deviations below the rival, beyond which the gain is nothing
 _LITTLE = 0.1  # a share of noise below which the nugget is as good as repeatable
 _LESSON = 0.5  # makes the first replicate worth about what choosing by luck would lose
@@ -38,7 +38,8 @@ def knowledge_gradients(model: RobustModel, eligible: Mask) -> Array:
     )
     worth = table.by_design(chance * gains) - np.maximum(mean - rival, 0)
     repeats = beliefs.shares[NOISE_SHARES < _LITTLE].sum()
-    worth[order[0]] += _LESSON * repeats * (1 - repeats) * np.sqrt(model.expected.nugget)
+    close = np.exp(-((mean[order[0]] - mean[order[-1]]) ** 2) / (4 * model.expected.nugget))
+    worth[order[0]] += _LESSON * close * repeats * (1 - repeats) * np.sqrt(model.expected.nugget)
     return np.where(eligible, worth, 0)
 
 # %% ../../nbs/3_methods/06_replicates.ipynb #81183bd2
