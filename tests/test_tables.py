@@ -73,6 +73,14 @@ def test_levels_hold_until_they_are_freed(advise, rng):
     assert {row["temp"] for row in advise(table, free=["temp"]).suggestions} - {90, 105, 120}
 
 
+def test_choices_no_longer_offered_still_teach_the_model(advise, rng):
+    table = {"metal": ["Ni", "Cu", "Pd"] * 6, "bar": [1, 2] * 9, "temp": rng.integers(20, 100, 18)}
+    table["y"] = 9 * (np.array(table["metal"]) == "Ni") - ((table["temp"] - 60) / 10) ** 2
+    advice = advise(table, choices={"metal": ["Cu", "Pd"], "bar": ["1.5"]})
+    assert len(advice.readings) == 18 and advice.best.setting["temp"] == pytest.approx(60, abs=8)
+    assert all(row["metal"] != "Ni" and row["bar"] == 1.5 for row in [*advice.suggestions, advice.best.setting])
+
+
 def test_batches_move_on_past_a_lucky_reading(advise, rng):
     def measure(rows):
         return (

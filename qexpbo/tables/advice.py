@@ -154,7 +154,7 @@ class Advice:
         """
         return _as_csv(self)
 
-# %% ../../nbs/8_tables/17_advice.ipynb #4736dc2d
+# %% ../../nbs/8_tables/17_advice.ipynb #23241bd1
 def describe_counts(advice: Advice) -> str:
     """How many rows were used, and which have no result."""
     counts = [f"Results used: {len(advice.readings):,}."]
@@ -166,7 +166,7 @@ def describe_best(advice: Advice) -> tuple[str, list[str]]:
     """A heading for the best setting so far, and what to expect of it."""
     best, row, problem = advice.best or advice.nearest_miss, advice.best_row, advice.problem
     if best is None or row is None:
-        return "Best setting so far: none, as there is no result within the ranges yet.", []
+        return "Best setting so far: none, until there are results to go by.", []
     lines = [f"Expected {name}: {estimate_of(best, name, '95% interval ')}" for name in best.values]
     if problem.limits:
         lines.append(f"Chance that it meets every limit: {percent(best.probability)}")

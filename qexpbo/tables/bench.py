@@ -26,7 +26,7 @@ from .settings import Row
 # %% auto #0
 __all__ = ['quietly', 'Bench']
 
-# %% ../../nbs/8_tables/14_bench.ipynb #a190b255
+# %% ../../nbs/8_tables/14_bench.ipynb #32a0a164
 _SPARE_ASKS = 10  # proposals that may repeat one already made, before we conclude that nothing else is left
 
 
@@ -51,6 +51,9 @@ class Bench:
         self._listed = {self._key(row): row for row in problem.rows.values()} if problem.menu else {}
         repeatable = problem.legal.intersection(self.told).difference(problem.failed)
         self._nearby = {self._rough_key(problem.rows[n]): problem.rows[n] for n in sorted(repeatable)[::-1]}
+        narrowed = [s for s in self.settings if s.modelled != s.parameter and not problem.menu]
+        self.held = {s.name: s.parameter.decode([0]) for s in narrowed if s.fixed}
+        self._narrowed = [setting for setting in narrowed if not setting.fixed]
         self.optimizer = self._new_optimizer(seed)
         with quietly():
             for number in self.told:
@@ -78,8 +81,10 @@ class Bench:
         for rule in problem.rules:
             linked = any(problem.settings[name].link for name in rule.terms)
             constraints.append(partial(self._meets, rule) if linked else rule.text)
+        if self._narrowed:
+            constraints.append(lambda point: all(s.allows(point[s.name]) for s in self._narrowed))
         try:
-            return start({s.name: s.parameter for s in self.settings}, constraints=constraints)
+            return start({s.name: s.modelled for s in self.settings}, constraints=constraints)
         except ValueError as error:
             if all(setting.given for setting in self.settings) and not problem.mixtures:
                 raise
@@ -123,7 +128,7 @@ class Bench:
         taken = {self._key(problem.rows[number]) for number in problem.pending}
         offered = {self._key(problem.rows[number]) for number in problem.legal.intersection(problem.menu)}
         while len(batch) < count and spare and (not problem.menu or offered - taken):
-            point = self.optimizer.ask()
+            point = self.optimizer.ask(fixed=self.held)
             key = self._key(row := self.to_row(point))
             if key in taken or (problem.menu and key not in offered):
                 spare -= 1  # it stays pending, which sends the next proposal elsewhere

@@ -62,7 +62,7 @@ def identity(label: str) -> str:
     """The form in which two spellings of one choice are equal: `fold`, unless case has a meaning."""
     return label if label in _FORMULAE or is_structure(label) else fold(label)
 
-# %% ../../nbs/8_tables/01_cells.ipynb #ed968746
+# %% ../../nbs/8_tables/01_cells.ipynb #907441e5
 def words(name: str) -> list[str]:
     """The words of a column's name, in lower case: `RunID`, `run_id` and `Run ID` have the same two."""
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
@@ -75,7 +75,7 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
         return "".join(words(text))
 
     def without_unit(text: str) -> str:
-        return letters(re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\]| / .*)$", "", text))
+        return letters(re.sub(r"(\([^()]*\) ?|\[[^\[\]]*\] ?)+$| / .*$", "", text))
 
     names = [other if len(other) <= _LONGEST else "" for other in names]
     for ours, theirs in (clean, clean), (fold, fold), (letters, letters), (letters, without_unit):

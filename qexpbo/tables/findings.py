@@ -86,21 +86,28 @@ class Effect:
     lows: list[float]
     highs: list[float]
 
-# %% ../../nbs/8_tables/15_findings.ipynb #46233a23
+# %% ../../nbs/8_tables/15_findings.ipynb #06eeda97
 _REACH = 0.1  # how far beyond the believable readings an estimate may lie, as a share of their range
 _SWEEP_POINTS = 31
 
 
 class Findings:
-    """The best settings, the suspects and the effects, from a `Bench` with at least one legal reading."""
+    """The best settings, the suspects and the effects, from a `Bench` with a reading of every result."""
 
     def __init__(self, bench: Bench) -> None:
-        self._bench, self._problem, self._result = bench, bench.problem, bench.optimizer.result()
+        self._bench, self._problem, self._result = (
+            bench,
+            bench.problem,
+            bench.optimizer.result(fixed=bench.held),
+        )
         self.suspects = sorted(self._suspects(), key=self._gravity, reverse=True)
         offered = [(choice, self._describe(choice)) for choice in self._result.front]
         kept = [(choice, best) for choice, best in offered if self._is_within_reach(choice.values, best.rows)]
         if offered and not kept:
-            kept = offered if self._problem.limits else [(offered[0][0], self._best_measured())]
+            measured = self._problem.legal.intersection(self._problem.readings[self._problem.first])
+            kept = (
+                [(offered[0][0], self._best_measured())] if measured and not self._problem.limits else offered
+            )
         self.front = list({tuple(best.setting.values()): best for _, best in kept}.values())
         middle = self.front[len(self.front) // 2] if self.front else None
         self.best = next((best for choice, best in kept if choice.x == self._result.x), middle)
@@ -126,7 +133,9 @@ class Findings:
 
     def _gravity(self, suspect: Suspect) -> tuple[float, float]:
         """Among readings that are all but surely wrong, the one that is furthest out comes first."""
-        spread = np.std(list(self._problem.readings[suspect.column].values())) or 1.0
+        spread = (
+            np.ptp(np.quantile(list(self._problem.readings[suspect.column].values()), [0.25, 0.75])) or 1.0
+        )
         return round(suspect.probability, 2), abs(suspect.reading - suspect.expected) / float(spread)
 
     def _best(self, row: Row, bands: dict[str, Sequence[float]], probability: float) -> Best:

@@ -21,7 +21,7 @@ from .sheets import name_rows
 # %% auto #0
 __all__ = ['Usable', 'usable_rows', 'sort_unmeasured']
 
-# %% ../../nbs/8_tables/12_rows.ipynb #60903618
+# %% ../../nbs/8_tables/12_rows.ipynb #71a38ca6
 @dataclass(frozen=True)
 class Usable:
     """The rows that the model can use, the numbers of those that it may recommend, and notes on the rest."""
@@ -57,7 +57,7 @@ def usable_rows(
         for mixture in mixtures:
             row = with_followers(topped_up(row, mixture, settings), settings)
         outside = [s for s in searched if not s.allows(row[s.name])]
-        if placeless := [s for s in outside if s.parameter.encode(s.to_model(row[s.name])) is None]:
+        if placeless := [s for s in outside if s.modelled.encode(s.to_model(row[s.name])) is None]:
             remark = f"Left out, being too far from the range of {quote(placeless[0].name)}"
             remarks.setdefault(remark, []).append(number)
             continue

@@ -85,7 +85,7 @@ def _check_report(report: Path, source: Path, out: Path | None) -> None:
                     f"{quote(str(report))} is not a report; remove it, or give --report another name."
                 )
 
-# %% ../../nbs/8_tables/20_suggest.ipynb #5abb9bee
+# %% ../../nbs/8_tables/20_suggest.ipynb #b0fb95e6
 def _each(names: str | Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
@@ -206,11 +206,7 @@ def suggest(
         _check_report(Path(report), source, None if out is None else Path(out))
 
     bench = Bench(problem, seed)
-    found = (
-        Findings(bench)
-        if all(problem.legal.intersection(rows) for rows in problem.readings.values())
-        else None
-    )
+    found = Findings(bench) if all(problem.readings.values()) else None
     suggestions = bench.ask(count)
     advice = Advice(problem, suggestions, remarks=_remarks(bench, suggestions, count))
     if found:
