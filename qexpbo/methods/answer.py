@@ -18,9 +18,10 @@ from ..model.robust import RobustModel
 # %% auto #0
 __all__ = ['CAUTION', 'expected_observation', 'recommend']
 
-# %% ../../nbs/3_methods/08_answer.ipynb #f297347d
+# %% ../../nbs/3_methods/08_answer.ipynb #be5516db
 _NEARBY_SHARE, _LEAST_NEARBY = 1 / 3, 12  # of the observations: the noise may be different elsewhere
 _TAIL = 20  # median sizes of an error; a skewed noise reaches this far, and a gross error further
+_SELECTION = 1.25  # widens the interval, as a point chosen for looking best tends to look better than it is
 _LARGEST = 300  # in warped units, so that a squared error cannot overflow
 
 
@@ -41,11 +42,12 @@ def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple
     in_tail = (errors < 0) & (errors > -_TAIL * np.median(np.abs(errors)))
     errors = errors[in_tail | ~model.outliers[near]]
 
-    typical, low, high = (float(end[0]) for end in model.unwarp(mean, sd))
+    typical, low, high = (float(end[0]) for end in model.unwarp(mean, _SELECTION * sd))
     if len(errors) < _LEAST_NEARBY // 2:
         return typical, (low, high)
-    shift = model.warp.width * float(errors.mean())
-    margin = model.warp.width * model.reach * float(errors.std()) / len(errors) ** 0.5
+    average, variance = float(errors.mean()), float(errors.var()) / len(errors)
+    shift = model.warp.width * (average - variance / average if average**2 > variance else 0)
+    margin = model.warp.width * model.reach * variance**0.5
     return typical + shift, (typical + shift - math.hypot(typical - low, margin), max(high, high + shift))
 
 # %% ../../nbs/3_methods/08_answer.ipynb #ba18c6a4
