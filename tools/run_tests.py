@@ -84,18 +84,19 @@ def _report(name: str, step: Callable[[], Outcome]) -> Counter[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--library-only", action="store_true", help="leave out lint, packaging and the site")
-    steps: dict[str, Callable[[], Outcome]]
-    if parser.parse_args().library_only:
-        steps = {"pytest": partial(pytest, "-m", "not project")}
-    else:
-        steps = {"pytest": pytest}
-        steps |= {check.__name__.replace("_", " "): partial(rule, check) for check in CHECKS}
-        for command in "ruff check", "ruff format --check", "mypy":
+    # The longest steps go first, so that the short ones fill both cores at the end.
+    steps: dict[str, Callable[[], Outcome]] = {
+        "notebooks": notebooks,
+        "pytest, the library": partial(pytest, "-m", "not project"),
+    }
+    if not parser.parse_args().library_only:
+        steps["pytest, the project"] = partial(pytest, "-m", "project")
+        for command in "mypy", "ruff check", "ruff format --check":
             steps[command] = partial(linter, *command.split())
-    steps["notebooks"] = notebooks
+        steps |= {check.__name__.replace("_", " "): partial(rule, check) for check in CHECKS}
 
     print("Running the tests; this takes several minutes.", flush=True)
-    with ThreadPoolExecutor(2) as pool:  # pytest runs beside the rest
+    with ThreadPoolExecutor(2) as pool:  # the notebooks use every core, and the rest run beside them
         total = sum(pool.map(_report, steps, steps.values()), Counter[str]())
     skipped = f", {total['skipped']} skipped" if total["skipped"] else ""
     print(f"{total['passed']} passed, {total['failed']} failed{skipped}")
