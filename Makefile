@@ -70,7 +70,7 @@ bench-tradeoffs: .venv-bench/.peers ## Run the benchmark of limits, several obje
 		if $$python -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])' 2> /dev/null; \
 		then exec $$python -m venv --clear .venv-oldest; fi; \
 	done; \
-	echo "The oldest NumPy and SciPy run only on Python 3.11 and 3.12. Install one, and run" >&2; \
+	echo "The oldest NumPy allowed runs only on Python 3.11 and 3.12. Install one, and run" >&2; \
 	echo "make test-oldest PYTHON=/path/to/python3.12" >&2; exit 1
 	.venv-oldest/bin/python $(INSTALL) -e ".[dev,optuna,dask]" \
 		$$(grep -oE '(numpy|scipy)>=[0-9.]+' settings.ini | tr '>' '=')

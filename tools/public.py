@@ -17,8 +17,14 @@ from tools import docstrings
 
 # Public, though not in `qexpbo.__all__`: what a call returns, the other ways in, and the extension points.
 ELSEWHERE = [
+    "qexpbo.runs.result:Choice",
+    "qexpbo.runs.outputs:Output",
+    "qexpbo.runs.observations:Failure",
     "qexpbo.tables.suggest:suggest",
     "qexpbo.tables.advice:Advice",
+    "qexpbo.tables.findings:Best",
+    "qexpbo.tables.findings:Suspect",
+    "qexpbo.tables.findings:Effect",
     "qexpbo.integrations.optuna:QExpSampler",
     "qexpbo.integrations.optuna:Recommendation",
     "qexpbo.model.kernels:squared_exponential",
@@ -59,7 +65,11 @@ class Entry:
         """What a user passes. A class that only the library builds has none."""
         if self.is_distribution or self.is_built_by_library:
             return []
-        return [each for each in inspect.signature(self.value).parameters.values() if each.name != "self"]
+        try:
+            return [each for each in inspect.signature(self.value).parameters.values() if each.name != "self"]
+        except ValueError:  # a subclass of a built-in, such as an exception, has only its docstring to go by
+            described = docstrings.names(docstrings.split(self.docstring)[1].get("Parameters", ""))
+            return [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in described]
 
     @property
     def is_built_by_library(self) -> bool:
@@ -130,7 +140,7 @@ def omissions(entry: Entry) -> Iterator[str]:
         raises = re.search(r"^\s*raise \w", inspect.getsource(entry.value), flags=re.MULTILINE)
         if raises and "Raises" not in sections:
             missing.append("what it raises")
-    if "." not in entry.name and ">>>" not in sections.get("Examples", ""):
+    if "." not in entry.name and not entry.is_built_by_library and ">>>" not in sections.get("Examples", ""):
         missing.append("an example")
 
     if missing:

@@ -167,7 +167,8 @@ def _commands_page() -> list[str]:
     title = "# Commands\n\n> Every command and flag of the qexpbo program."
     status = (
         "A command exits with status 0 when it succeeds, 1 on an error, 2 on a mistake in the command line, "
-        "and 130 after Ctrl-C. Set `QEXPBO_TRACEBACK=1` to see where an unexpected error arose."
+        "and 130 after Ctrl-C. Set `QEXPBO_TRACEBACK=1` to see where an unexpected error arose. "
+        "What `--json` prints has [its own page](08_json.ipynb)."
     )
     return [title, NOTICE, status, *(describe_command(name, parser) for name, parser in commands().items())]
 
