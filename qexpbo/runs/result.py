@@ -82,7 +82,7 @@ def _most_balanced(front: Sequence[Choice], columns: Sequence[Column]) -> Choice
     scaled = losses / np.where(spans > 0, spans, 1)
     return front[int(np.lexsort([scaled.sum(axis=0), scaled.max(axis=0)])[0])]
 
-# %% ../../nbs/5_runs/15_result.ipynb #b9dd45c1
+# %% ../../nbs/5_runs/15_result.ipynb #84bac705
 Stopped = Literal["budget", "tolerance", "callback", "error"]
 
 
@@ -143,7 +143,7 @@ class Result:
             self._goals.columns, choice.values, choice.low, choice.high, strict=True
         ):
             low, high = sorted(column.sign * float(end) for end in ends)
-            values[column.name], intervals[column.name] = column.sign * float(value), (low, high)
+            values[column.name], intervals[column.name] = column.sign * float(value) + 0.0, (low, high)
         return Choice(self._space.present(setting), values, intervals, float(choice.chance), index)
 
     @cached_property
