@@ -81,6 +81,14 @@ def test_choices_no_longer_offered_still_teach_the_model(advise, rng):
     assert all(row["metal"] != "Ni" and row["bar"] == 1.5 for row in [*advice.suggestions, advice.best.setting])
 
 
+def test_a_steep_trend_promises_no_more_than_the_data(advise, rng):
+    table = pd.DataFrame({"temp": rng.integers(30, 110, 14), "minutes": rng.integers(1, 10, 14)})
+    steep = (97 / (1 + np.exp(12 - table["temp"] / 9 - table["minutes"] / 2))).round(1)
+    best = advise(table.assign(**{"y (%)": steep}), count=0).best
+    assert 0 <= best.interval[0] <= best.estimate <= best.interval[1] <= 100
+    assert advise(table.assign(y=steep), count=0).best.estimate <= 1.06 * steep.max()
+
+
 def test_batches_move_on_past_a_lucky_reading(advise, rng):
     def measure(rows):
         return (

@@ -26,7 +26,7 @@ from .settings import Row
 # %% auto #0
 __all__ = ['quietly', 'Bench']
 
-# %% ../../nbs/8_tables/14_bench.ipynb #32a0a164
+# %% ../../nbs/8_tables/14_bench.ipynb #d56a7131
 _SPARE_ASKS = 10  # proposals that may repeat one already made, before we conclude that nothing else is left
 
 
@@ -44,12 +44,21 @@ class Bench:
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem = problem
         self.settings = sorted(problem.searched, key=lambda setting: (words(setting.name), setting.name))
-        self.told = sorted(problem.rows.keys() - {*problem.menu, *problem.pending})
+        run = sorted(problem.rows.keys() - {*problem.menu, *problem.pending})
+        readings = {
+            number: {
+                name: found[number]
+                for name, found in problem.readings.items()
+                if number in found and not problem.is_impossible(name, number)
+            }
+            for number in run
+        }
+        self.told = [number for number in run if readings[number] or number in problem.failed]
         self._designs: dict[tuple[Value, ...], list[int]] = defaultdict(list)
-        for number in self.told:
+        for number in run:
             self._designs[self._key(problem.rows[number])].append(number)
         self._listed = {self._key(row): row for row in problem.rows.values()} if problem.menu else {}
-        repeatable = problem.legal.intersection(self.told).difference(problem.failed)
+        repeatable = problem.legal.intersection(run).difference(problem.failed)
         self._nearby = {self._rough_key(problem.rows[n]): problem.rows[n] for n in sorted(repeatable)[::-1]}
         narrowed = [s for s in self.settings if s.modelled != s.parameter and not problem.menu]
         self.held = {s.name: s.parameter.decode([0]) for s in narrowed if s.fixed}
@@ -57,8 +66,7 @@ class Bench:
         self.optimizer = self._new_optimizer(seed)
         with quietly():
             for number in self.told:
-                reading = {name: found[number] for name, found in problem.readings.items() if number in found}
-                self.optimizer.tell(self.to_model(problem.rows[number]), reading or None)
+                self.optimizer.tell(self.to_model(problem.rows[number]), readings[number] or None)
             for number in problem.pending:
                 self.optimizer.mark_pending(self.to_model(problem.rows[number]))
 

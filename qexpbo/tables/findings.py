@@ -86,8 +86,8 @@ class Effect:
     lows: list[float]
     highs: list[float]
 
-# %% ../../nbs/8_tables/15_findings.ipynb #06eeda97
-_REACH = 0.1  # how far beyond the believable readings an estimate may lie, as a share of their range
+# %% ../../nbs/8_tables/15_findings.ipynb #45b3eaa3
+_REACH = 0.05  # how far beyond the believable readings an estimate may lie, as a share of their range
 _SWEEP_POINTS = 31
 
 
@@ -101,6 +101,12 @@ class Findings:
             bench.optimizer.result(fixed=bench.held),
         )
         self.suspects = sorted(self._suspects(), key=self._gravity, reverse=True)
+        wrong = {(suspect.column, suspect.row) for suspect in self.suspects}
+        self._believed = {
+            name: {row: y for row, y in found.items() if (name, row) not in wrong} or found
+            for name, found in self._problem.readings.items()
+        }
+        self._capped: set[tuple[Value, ...]] = set()
         offered = [(choice, self._describe(choice)) for choice in self._result.front]
         kept = [(choice, best) for choice, best in offered if self._is_within_reach(choice.values, best.rows)]
         if offered and not kept:
@@ -111,6 +117,7 @@ class Findings:
         self.front = list({tuple(best.setting.values()): best for _, best in kept}.values())
         middle = self.front[len(self.front) // 2] if self.front else None
         self.best = next((best for choice, best in kept if choice.x == self._result.x), middle)
+        self.capped = any(tuple(best.setting.values()) in self._capped for best in self.front)
         miss = self._result.nearest_miss
         self.nearest_miss = self._describe(miss) if miss else None
 
@@ -124,12 +131,11 @@ class Findings:
     def _suspects(self) -> Iterator[Suspect]:
         for name, readings in self._problem.readings.items():
             output = self._result.outputs[name]
-            numbers = [self._bench.told[index] for index in output.suspects]
-            expected = self._bounded(name, self._predict(name, [self._problem.rows[n] for n in numbers])[0])
-            for index, number, value in zip(output.suspects, numbers, expected, strict=True):
-                yield Suspect(
-                    number, readings[number], value, name, float(output.outlier_probabilities[index])
-                )
+            chances = {self._bench.told[k]: float(output.outlier_probabilities[k]) for k in output.suspects}
+            chances |= {number: 1.0 for number in readings if self._problem.is_impossible(name, number)}
+            expected = self._bounded(name, self._predict(name, [self._problem.rows[n] for n in chances])[0])
+            for (number, chance), value in zip(chances.items(), expected, strict=True):
+                yield Suspect(number, readings[number], value, name, chance)
 
     def _gravity(self, suspect: Suspect) -> tuple[float, float]:
         """Among readings that are all but surely wrong, the one that is furthest out comes first."""
@@ -138,12 +144,24 @@ class Findings:
         )
         return round(suspect.probability, 2), abs(suspect.reading - suspect.expected) / float(spread)
 
+    def _reach(self, name: str) -> list[float]:
+        """The lowest and the highest estimate of `name` that its believable readings support."""
+        low, high = min(self._believed[name].values()), max(self._believed[name].values())
+        return list(self._bounded(name, [low - _REACH * (high - low), high + _REACH * (high - low)]))
+
     def _best(self, row: Row, bands: dict[str, Sequence[float]], probability: float) -> Best:
+        rows = [number for number in self._bench.rows_of(row) if number not in self._problem.failed]
+        for name in self._problem.goals:
+            (value, low, high), (least, most) = bands[name], self._reach(name)
+            own = [self._believed[name][number] for number in rows if number in self._believed[name]]
+            if own and not least <= value <= most:
+                value = min(max(value, least), most)
+                bands = bands | {name: (value, min(low, value, *own), max(high, value, *own))}
+                self._capped.add(tuple(row.values()))
         bands = {name: self._bounded(name, bands[name]) for name in self._problem.readings}
         values = {name: band[0] for name, band in bands.items()}
         intervals = {name: (band[1], band[2]) for name, band in bands.items()}
         first = self._problem.first
-        rows = [number for number in self._bench.rows_of(row) if number not in self._problem.failed]
         return Best(row, values[first], intervals[first], rows, values, intervals, probability)
 
     def _describe(self, choice: Choice) -> Best:
@@ -151,13 +169,8 @@ class Findings:
         return self._best(self._bench.to_row(choice.x), bands, float(choice.probability))
 
     def _is_within_reach(self, values: dict[str, float], rows: list[int]) -> bool:
-        for name in () if rows else self._problem.goals:
-            wrong = {suspect.row for suspect in self.suspects if suspect.column == name}
-            seen = [y for row, y in self._problem.readings[name].items() if row not in wrong] or [np.nan]
-            margin, value = _REACH * (max(seen) - min(seen)), values[name]
-            if not min(seen) - margin <= value <= max(seen) + margin or value != self._bounded(name, value):
-                return False
-        return True
+        reaches = {name: self._reach(name) for name in self._problem.goals}
+        return bool(rows) or all(least <= values[name] <= most for name, (least, most) in reaches.items())
 
     def _best_measured(self) -> Best:
         problem = self._problem

@@ -35,7 +35,7 @@ from .sheets import name_rows, name_some
 # %% auto #0
 __all__ = ['Goal', 'Request', 'Problem', 'read_problem']
 
-# %% ../../nbs/8_tables/13_problem.ipynb #a8f86c95
+# %% ../../nbs/8_tables/13_problem.ipynb #bc497cb4
 Goal = str | float  # "maximize", "minimize", or a target
 
 
@@ -84,6 +84,10 @@ class Problem:
         """A number that is larger for a better `value` of the first goal."""
         goal = self.goals[self.first]
         return (value if goal == "maximize" else -value) if isinstance(goal, str) else -abs(value - goal)
+
+    def is_impossible(self, name: str, row: int) -> bool:
+        """Whether the reading of `name` in `row` is a percentage above 100, which no model need weigh."""
+        return name in self.percentages and self.readings[name][row] > 100
 
     @property
     def searched(self) -> list[Setting]:
@@ -147,7 +151,7 @@ def _spellings(setting: Setting) -> list[Guess]:
         return []
     return [Guess(setting.name, f"one choice each: {name_some(merged)}", "--choices with both spellings")]
 
-# %% ../../nbs/8_tables/13_problem.ipynb #1337cd61
+# %% ../../nbs/8_tables/13_problem.ipynb #ea79a0ca
 def _stated_links(table: Table, request: Request, settings: Mapping[str, Setting]) -> dict[str, Link]:
     links = {}
     for typed, followers in request.links.items():
@@ -184,13 +188,9 @@ def _find_structure(
             pooled = {value for part in parts[name].parts for value in settings[part].numbers.values()}
             step = common_step(pooled | {0, parts[name].total})
             return on_steps(setting, step) if step else setting
-        return (
-            on_levels(setting)
-            if name in leaders
-            else setting
-            if name in exact
-            else guess_grid(setting, designs)
-        )
+        if name in leaders:
+            return on_levels(setting)
+        return setting if name in exact else guess_grid(setting, designs)
 
     own = [rule.terms.keys() for rule in rules if rule.low == rule.high]
     guessed = [mixture for mixture in mixtures if set(mixture.parts) not in own]

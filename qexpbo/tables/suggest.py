@@ -85,7 +85,7 @@ def _check_report(report: Path, source: Path, out: Path | None) -> None:
                     f"{quote(str(report))} is not a report; remove it, or give --report another name."
                 )
 
-# %% ../../nbs/8_tables/20_suggest.ipynb #b0fb95e6
+# %% ../../nbs/8_tables/20_suggest.ipynb #3025fd15
 def _each(names: str | Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
@@ -210,6 +210,10 @@ def suggest(
     suggestions = bench.ask(count)
     advice = Advice(problem, suggestions, remarks=_remarks(bench, suggestions, count))
     if found:
+        if found.capped:
+            advice.remarks.append(
+                "An estimate was capped: the model expected more than the readings support."
+            )
         advice = replace(
             advice,
             best=found.best,

@@ -19,7 +19,7 @@ from .sheets import name_rows, name_some
 # %% auto #0
 __all__ = ['rounded', 'estimate_of', 'percent', 'describe_suspect', 'settings_table', 'front_table', 'where', 'describe_problem']
 
-# %% ../../nbs/8_tables/16_wording.ipynb #0971dccd
+# %% ../../nbs/8_tables/16_wording.ipynb #745f62bd
 _MOST_PLACES = 6  # beyond which an exponent is easier to read
 
 
@@ -49,9 +49,12 @@ def describe_suspect(suspect: Suspect, problem: Problem) -> str:
     """One line on a reading that may be wrong."""
     spread = min(abs(suspect.reading - suspect.expected), abs(suspect.expected)) / 10
     result = f"{suspect.column} " * (len(problem.readings) > 1)
+    verdict = f"chance that it is wrong: {percent(suspect.probability)}"
+    if problem.is_impossible(suspect.column, suspect.row):
+        verdict = "too high for a percentage"
+    expected = rounded(suspect.expected, spread)
     return (
-        f"row {suspect.row}: {result}{suspect.reading:.15g}, where the model expects "
-        f"{rounded(suspect.expected, spread)} (chance that it is wrong: {percent(suspect.probability)})"
+        f"row {suspect.row}: {result}{suspect.reading:.15g}, where the model expects {expected} ({verdict})"
     )
 
 # %% ../../nbs/8_tables/16_wording.ipynb #44942ed3
