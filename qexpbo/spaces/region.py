@@ -162,7 +162,7 @@ class Inequalities:
         low = (left[:, weights < 0] / weights[weights < 0]).max(axis=1, initial=-np.inf)
         return low, (left[:, weights > 0] / weights[weights > 0]).min(axis=1, initial=np.inf)
 
-# %% ../../nbs/4_spaces/07_region.ipynb #c4fa76d5
+# %% ../../nbs/4_spaces/07_region.ipynb #e94601cb
 _MOST_EXCHANGES = 1024  # neighbours of one point; their number grows as the square of the parameters'
 _WALKERS = 256  # points kept spread over the region, for samples to start from
 _REACH = -4, 0.5  # the walkers start this far apart, in powers of ten of the box, to suit any region's size
@@ -217,6 +217,10 @@ class Region(Inequalities):
 
     def tighten(self, point: Array) -> Array:
         """A legal point, with its reals moved just enough that the user's own arithmetic finds it legal."""
+        dust = self.real * _TOLERANCE * self.units(point[None])[0]
+        point = np.where(
+            point - self.low < dust, self.low, np.where(self.high - point < dust, self.high, point)
+        )
         points = point[None]
         between = self.real & (self.low < point) & (point < self.high)
         rows, rounding = self.matrix[:, between].any(axis=1), self.rounding(points)
