@@ -10,7 +10,7 @@ BENCH := .venv-bench/bin/python -c "from qexpbo.benchmarks.benchmark import main
 # Packages are compiled as they are first imported, so the bytecode has to be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo lab test test-oldest export outputs docs serve bench bench-ours bench-tradeoffs
+.PHONY: help demo lab test test-oldest export outputs docs serve bench bench-ours bench-tradeoffs bench-real
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-16s %s\n", $$1, $$2}'
@@ -54,6 +54,9 @@ bench-ours: .venv-bench/.peers ## Redo qexpbo's rows of the site's benchmark, an
 
 bench-tradeoffs: .venv-bench/.peers ## Run the benchmark of limits, several objectives and stopping (afresh: ARGS=--redo)
 	.venv-bench/bin/python -c "from qexpbo.benchmarks.tradeoffs import main; main()" $(ARGS)
+
+bench-real: .venv-bench/.peers ## Replay published tables (ARGS="--tables FOLDER") and run COCO
+	.venv-bench/bin/python -c "from qexpbo.benchmarks.real_runs import main; main()" $(ARGS)
 
 .venv/.library: $(METADATA)
 	$(PYTHON) -m venv .venv

@@ -6,6 +6,7 @@ import argparse
 import inspect
 import json
 import re
+import textwrap
 from dataclasses import dataclass
 
 import qexpbo
@@ -17,7 +18,7 @@ COMMANDS_PAGE = "reference/07_commands.ipynb"
 NOTICE = (
     "<!-- `make export` writes this page from the code. Edit the docstring or the flag's help instead. -->"
 )
-WIDTH = 88  # a longer signature gets a line for each parameter
+WIDTH = 76  # characters that fit beside a page's table of contents
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def signature(entry: Entry) -> str:
     if entry.is_built_by_library or inspect.isabstract(entry.value):
         call = f"class {entry.name}"
     elif len(call) > WIDTH:
-        call = f"{name}(\n" + "".join(f"    {part},\n" for part in parts) + ")"
+        call = "\n    ".join([f"{name}(", *textwrap.wrap(", ".join(parts), WIDTH - 4)]) + "\n)"
     needs_import = "." not in name
     return f"from {entry.module} import {name}\n\n{call}" if needs_import else call
 
@@ -167,7 +168,8 @@ def _commands_page() -> list[str]:
     title = "# Commands\n\n> Every command and flag of the qexpbo program."
     status = (
         "A command exits with status 0 when it succeeds, 1 on an error, 2 on a mistake in the command line, "
-        "and 130 after Ctrl-C. Set `QEXPBO_TRACEBACK=1` to see where an unexpected error arose. "
+        "and 128 plus the signal's number when it is stopped, which is 130 for Ctrl-C. "
+        "Set `QEXPBO_TRACEBACK=1` to see where an unexpected error arose. "
         "What `--json` prints has [its own page](08_json.ipynb)."
     )
     return [title, NOTICE, status, *(describe_command(name, parser) for name, parser in commands().items())]
