@@ -18,7 +18,7 @@ from ..model.robust import RobustModel
 # %% auto #0
 __all__ = ['CAUTION', 'expected_observation', 'recommend']
 
-# %% ../../nbs/3_methods/08_answer.ipynb #be5516db
+# %% ../../nbs/3_methods/08_answer.ipynb #84db3ee7
 _NEARBY_SHARE, _LEAST_NEARBY = 1 / 3, 12  # of the observations: the noise may be different elsewhere
 _TAIL = 20  # median sizes of an error; a skewed noise reaches this far, and a gross error further
 _SELECTION = 1.25  # widens the interval, as a point chosen for looking best tends to look better than it is
@@ -46,7 +46,7 @@ def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple
     if len(errors) < _LEAST_NEARBY // 2:
         return typical, (low, high)
     average, variance = float(errors.mean()), float(errors.var()) / len(errors)
-    shift = model.warp.width * (average - variance / average if average**2 > variance else 0)
+    shift = model.warp.width * average * (average**2 > variance)
     margin = model.warp.width * model.reach * variance**0.5
     return typical + shift, (typical + shift - math.hypot(typical - low, margin), max(high, high + shift))
 

@@ -50,23 +50,27 @@ def discounted_improvement(model: RobustModel, best: float, power: float) -> Sco
 
     return score
 
-# %% ../../nbs/3_methods/20_robust.ipynb #74f83a1d
+# %% ../../nbs/3_methods/20_robust.ipynb #7b6f437e
+_HOPE = 2  # standard deviations; a blank further below the incumbent tempts no search
 _MOST_BLANKS = 30  # the latest are enough, and each costs as much as a design of the trend
 
 
-def _for_searching(model: RobustModel) -> Posterior:
+def _for_searching(model: RobustModel, best: float) -> Posterior:
     posterior, expected = pessimistic(model.posterior), model.expected
-    blank = np.flatnonzero(model.trust < LEAST_TRUST)[-_MOST_BLANKS:]
+    tempting = (expected.variance > expected.nugget) & (
+        expected.mean + _HOPE * np.sqrt(expected.variance) > best
+    )
+    blank = np.flatnonzero(tempting & (model.trust < LEAST_TRUST))[-_MOST_BLANKS:]
     if not len(blank):
         return posterior
     x, ratios = model.designs.x[blank], (expected.variance[blank] + expected.nugget) / posterior.prior.signal
     return posterior.extend(x, posterior.predict(x)[0], ratios)
 
-# %% ../../nbs/3_methods/20_robust.ipynb #a4a8ae10
+# %% ../../nbs/3_methods/20_robust.ipynb #ea138e57
 _SPARE_STARTS = 6  # beyond one for each parameter, so that a wrong one among them can be outvoted
 _CYCLE = 3  # the last proposal of every so many is by plain q-EI over the whole domain
 _DISCOUNT_POWER = 4  # the usual power of one still spends too many observations at the incumbent
-_EFFORT = 8  # steps of L-BFGS for a proposal; twice as many bought no regret
+_EFFORT = 6  # steps of L-BFGS for a proposal; more bought no regret
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +150,7 @@ class Robust(Method[RobustModel]):
         ):
             return propose_nearby(model, model.designs.x[incumbent], readings, domain, rng)
 
-        posterior, best = _for_searching(model), mean[incumbent]
+        posterior, best = _for_searching(model, mean[incumbent]), mean[incumbent]
         if not legal[
             mean.argmax()
         ]:  # what is known of the best design carries over to the legal point beside it
