@@ -66,7 +66,7 @@ def _for_searching(model: RobustModel, best: float) -> Posterior:
     x, ratios = model.designs.x[blank], (expected.variance[blank] + expected.nugget) / posterior.prior.signal
     return posterior.extend(x, posterior.predict(x)[0], ratios)
 
-# %% ../../nbs/3_methods/20_robust.ipynb #ea138e57
+# %% ../../nbs/3_methods/20_robust.ipynb #55b5026e
 _SPARE_STARTS = 6  # beyond one for each parameter, so that a wrong one among them can be outvoted
 _CYCLE = 3  # the last proposal of every so many is by plain q-EI over the whole domain
 _DISCOUNT_POWER = 4  # the usual power of one still spends too many observations at the incumbent
@@ -156,7 +156,7 @@ class Robust(Method[RobustModel]):
         ]:  # what is known of the best design carries over to the legal point beside it
             beside = posterior.predict(domain.snap(model.designs.x[[mean.argmax()]]))[0][0]
             best = max(best, beside) if legal.any() else beside
-        power = 0 if last_of_cycle else _DISCOUNT_POWER
+        power = 0 if last_of_cycle or model.beliefs.noise_share < REPEATABLE else _DISCOUNT_POWER
         point = choose(
             posterior,
             lambda hoped: discounted_improvement(model, max(best, hoped), power),
@@ -165,7 +165,7 @@ class Robust(Method[RobustModel]):
             rng,
             _EFFORT,
         )
-        if not self.repeats:
+        if power or not self.repeats:  # a replicate has to beat the point with the highest q-EI
             return point
         value, scale = posterior.predict(point[None])
         improvement = np.exp(discounted_improvement(model, best, 0)(value, scale)[0][0])
