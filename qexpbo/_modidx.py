@@ -1943,6 +1943,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                       'qexpbo.tables.advice._as_text': ('8_tables/advice.html#_as_text', 'qexpbo/tables/advice.py'),
                                       'qexpbo.tables.advice._facts': ('8_tables/advice.html#_facts', 'qexpbo/tables/advice.py'),
                                       'qexpbo.tables.advice._reading': ('8_tables/advice.html#_reading', 'qexpbo/tables/advice.py'),
+                                      'qexpbo.tables.advice._trade_offs': ('8_tables/advice.html#_trade_offs', 'qexpbo/tables/advice.py'),
                                       'qexpbo.tables.advice.aligned': ('8_tables/advice.html#aligned', 'qexpbo/tables/advice.py'),
                                       'qexpbo.tables.advice.describe_best': ( '8_tables/advice.html#describe_best',
                                                                               'qexpbo/tables/advice.py'),

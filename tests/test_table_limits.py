@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 import xlsxwriter
 
@@ -69,3 +70,11 @@ def test_a_million_merged_rows(tmp_path):
 def test_a_csv_file_of_19_mb_is_refused(tmp_path, piece, cause):
     (path := tmp_path / "a.csv").write_text("x,yield\n" + piece * (19_000_000 // len(piece)))
     assert cause in capped(path)
+
+
+def test_a_table_just_under_the_limit(tmp_path):
+    x = np.random.default_rng(0).random((9990, 4))
+    table = np.c_[x[:, :3], np.sin(3 * x[:, :3]).sum(axis=1) + x[:, 3] / 10]
+    np.savetxt(path := tmp_path / "a.csv", table, "%.4f", ",", header="x1,x2,x3,yield", comments="")
+    printed = capped(path, seconds=120, megabytes=2000)
+    assert "Results used: 9,990." in printed and "Next to run" in printed

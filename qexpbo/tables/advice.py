@@ -179,7 +179,7 @@ def describe_best(advice: Advice) -> tuple[str, list[str]]:
     lines += [f"{extreme} reading: {advice.readings[row]:.15g} in row {row}{doubt}"] * (not problem.limits)
     return f"Best setting so far ({where(best)})", lines
 
-# %% ../../nbs/8_tables/17_advice.ipynb #42c3c47b
+# %% ../../nbs/8_tables/17_advice.ipynb #dca7acb9
 _WIDEST_SUBJECT = 26
 _MOST_LISTED = 10
 
@@ -212,6 +212,16 @@ def _reading(problem: Problem) -> list[str]:
     return [f"How the table was read{hint}", *short, *long]
 
 
+def _trade_offs(advice: Advice) -> list[str]:
+    front = advice.front
+    if not front or len(advice.problem.goals) == 1:
+        return []
+    places = {round(step * (len(front) - 1) / (_MOST_LISTED - 1)) for step in range(_MOST_LISTED)}
+    shown = [best for place, best in enumerate(front) if place in places or best is advice.best]
+    more = f" ({len(shown)} of {len(front)}; --report and --json have all)" * (len(shown) < len(front))
+    return [f"Best trade-offs, with 95% intervals{more}", *aligned(front_table(shown, advice.problem))]
+
+
 def _as_text(advice: Advice) -> str:
     problem, best = advice.problem, advice.best or advice.nearest_miss
     heading, expected = describe_best(advice)
@@ -219,13 +229,10 @@ def _as_text(advice: Advice) -> str:
     suspects = [f"  {describe_suspect(suspect, problem)}" for suspect in advice.suspects[:_MOST_LISTED]]
     if rest := advice.suspects[_MOST_LISTED:]:
         suspects.append(f"  and {name_rows(suspect.row for suspect in rest)}")
-    several = advice.front and len(problem.goals) > 1
     sections = [
         _reading(problem),
         ["Next to run", *aligned(settings_table(advice.suggestions, problem))] if advice.suggestions else [],
-        ["Best trade-offs, with 95% intervals", *aligned(front_table(advice.front, problem))]
-        if several
-        else [],
+        _trade_offs(advice),
         [heading, *setting, *(f"  {line}" for line in expected)],
         ["Suspect rows", *suspects] if suspects else ["Suspect rows: none."],
         [describe_counts(advice), *advice.remarks],

@@ -22,7 +22,7 @@ from .settings import Row, Setting
 # %% auto #0
 __all__ = ['Best', 'Suspect', 'Effect', 'Findings']
 
-# %% ../../nbs/8_tables/15_findings.ipynb #1b6c6fc7
+# %% ../../nbs/8_tables/15_findings.ipynb #2df37316
 @dataclass(frozen=True)
 class Best:
     """A setting that the model recommends.
@@ -77,7 +77,19 @@ class Suspect:
 
 @dataclass(frozen=True)
 class Effect:
-    """The model's estimate of a `result`, and its 95% interval, at several `values` of one `setting`."""
+    """How one result changes along one setting, while the others stay at their best values.
+
+    Attributes
+    ----------
+    setting, result : str
+        The names of the two columns.
+    values : list
+        The values of the setting, in order.
+    estimates : list of float
+        The model's estimate of the result at each value.
+    lows, highs : list of float
+        The ends of each estimate's 95% interval.
+    """
 
     setting: str
     result: str

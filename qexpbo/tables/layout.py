@@ -251,7 +251,10 @@ def _with_whole_times(column: Column, notes: list[str]) -> Column:
     }
     return Column(column.name, column.cells | times)
 
-# %% ../../nbs/8_tables/06_layout.ipynb #f45da9bc
+# %% ../../nbs/8_tables/06_layout.ipynb #3203141f
+_MOST_NAMES = 1000  # room for 200 settings, and for descriptors that follow from them
+
+
 def read_table(
     path: Path,
     result: str,
@@ -266,6 +269,8 @@ def read_table(
     chosen, top = _choose_sheet(read_sheets(path, result, encoding=encoding, sheet=sheet), result)
     notes = list(chosen.notes)
     header = [name.removeprefix("# ") for name in chosen.rows[top]]
+    if _filled(header) > _MOST_NAMES:
+        raise ValueError(f"The table has {_filled(header):,} columns; keep at most {_MOST_NAMES:,}.")
     rows = {number: row for number, row in chosen.rows.items() if number > top}
     comments = [number for number, row in rows.items() if row[0].startswith("# ") and not row[0][2].isdigit()]
     rows = {number: row for number, row in rows.items() if number not in comments}

@@ -94,7 +94,7 @@ class Problem:
         """The settings that do not follow from another."""
         return [setting for setting in self.settings.values() if not setting.link]
 
-# %% ../../nbs/8_tables/13_problem.ipynb #98913442
+# %% ../../nbs/8_tables/13_problem.ipynb #c1e3c935
 def _check_apart(*clashes: tuple[Iterable[Column], str]) -> None:
     for columns, problem in clashes:
         for column in columns:
@@ -118,8 +118,6 @@ def _read_settings(
         ((c for c in ignored if c in wanted), "is both a setting and ignored; choose one"),
         ((c for c in spans if c in lists), "has both a range and choices; choose one"),
     )
-    if (count := len({column.name for column in table.columns}) - len(ignored)) > MAX_COORDINATES:
-        raise ValueError(f"The table has {count:,} columns; keep at most {MAX_COORDINATES:,}.")
     columns, left_out, doubtful = judge_columns(table, goals, wanted=wanted, ignored=ignored, limited=limited)
     # Looking a column up by its name refuses two settings of one name.
     settings = {
