@@ -20,7 +20,7 @@ from .stopping import chance_within
 # %% auto #0
 __all__ = ['AnyGoal']
 
-# %% ../../nbs/3_methods/14_strategy.ipynb #a871645d
+# %% ../../nbs/3_methods/14_strategy.ipynb #9428df5f
 @dataclass(frozen=True)
 class AnyGoal(Strategy):
     """The strategy for any `goal`, given a `method` that fits a `Surrogate`. It may take `replicates`."""
@@ -34,30 +34,15 @@ class AnyGoal(Strategy):
     ) -> Array:
         if self.goal.plain:
             return SingleObjective(self.method).propose(models, outcomes, domain, rng)
-        return next_point(Estimates(self.goal, _adapt(models), outcomes), domain, rng, self.replicates)
+        return next_point(Estimates(self.goal, models, outcomes), domain, rng, self.replicates)
 
     def answer(self, models: tuple[Any, ...], outcomes: Outcomes, domain: Domain) -> Answer:
         if self.goal.plain:
             return SingleObjective(self.method).answer(models, outcomes, domain)
-        return find_answer(Estimates(self.goal, _adapt(models), outcomes), domain)
+        return find_answer(Estimates(self.goal, models, outcomes), domain)
 
     def chance_within(
         self, models: tuple[Any, ...], outcomes: Outcomes, domain: Domain, rng: np.random.Generator
     ) -> float:
         front = np.array([choice.point for choice in self.answer(models, outcomes, domain).front])
-        return chance_within(Estimates(self.goal, _adapt(models), outcomes), front, domain, rng)
-
-# %% ../../nbs/3_methods/14_strategy.ipynb #c6dca316
-class _Adapted:
-    """A model that flags its outliers, as a `Surrogate`."""
-
-    def __init__(self, model: Any) -> None:
-        self._model, self.warp, self.predict = model, model.fit.warp, model.posterior.predict
-        self.effect, self.outlier_probabilities = 0.0, 0.98 * model.outliers
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
-
-
-def _adapt(models: tuple[Any, ...]) -> list[Any]:
-    return [model if hasattr(model, "predict") else _Adapted(model) for model in models]
+        return chance_within(Estimates(self.goal, models, outcomes), front, domain, rng)
