@@ -51,6 +51,7 @@ def _fenced(x: Array) -> list[Array]:
 
 # %% ../../nbs/7_benchmarks/20_tradeoff_suite.ipynb #86d4b242
 _USERS, _LOG2_POINTS, _LEAST_REGRET = 100, 18, 1e-3
+_NOISE = 0.01  # the standard deviation of a reading, in its output's unit
 
 
 @dataclass(frozen=True)
@@ -90,19 +91,21 @@ class TradeOff:
         return users
 
     def score(self, points: Array, reported: Array) -> dict[str, float]:
-        """The `regret` of an answer, and the share of users whose pick has `broken` a limit."""
+        """An answer's `regret`, and the shares of picks `over` a limit at all and `broken` beyond noise."""
         if not len(points):
-            return {"regret": 1.0, "broken": 0.0}
+            return {"regret": 1.0, "over": 0.0, "broken": 0.0}
         true, limits = np.split(self(points), [self.objectives], axis=1)
-        regrets, broken = [], []
+        excess = (limits / self.units[self.objectives :]).max(1, initial=0)
+        regrets, picks = [], []
         for ideal, weights, least, median in self._users:
             pick = ((reported - ideal) * weights).max(1).argmin()
-            broken.append((limits[pick] > 0).any())
+            picks.append(pick)
             loss = ((true[pick] - ideal) * weights).max()
-            regrets.append(1 if broken[-1] else (loss - least) / (median - least))
+            regrets.append(1 if excess[pick] > _NOISE else (loss - least) / (median - least))
         return {
             "regret": max(round(float(np.mean(regrets)), 5), _LEAST_REGRET),
-            "broken": float(np.mean(broken)),
+            "over": float(np.mean(excess[picks] > 0)),
+            "broken": float(np.mean(excess[picks] > _NOISE)),
         }
 
 
@@ -116,7 +119,7 @@ TRADE_OFFS = {
 }
 
 # %% ../../nbs/7_benchmarks/20_tradeoff_suite.ipynb #0cd260ac
-_NOISE, _WRONG, _TOO_GOOD = 0.01, 0.1, (1, 3)
+_WRONG, _TOO_GOOD = 0.1, (1, 3)
 
 
 def meter(problem: TradeOff, faulty: bool, seed: int) -> Callable[[ArrayLike], Array]:

@@ -131,16 +131,18 @@ def stop(function: str, error: str, seed: int, tolerance: float, budget: int = 8
     regret = round(problem.regret(result.x), 4)
     return {"stopped": result.stopped == "tolerance", "readings": len(result.xs), "regret": regret}
 
-# %% ../../nbs/7_benchmarks/21_tradeoff_runs.ipynb #1b3e9495
-_SEEDS = {"qexpbo": 5, "optuna-gp": 2, "optuna-tpe": 5}  # the GP sampler takes most of the time
+# %% ../../nbs/7_benchmarks/21_tradeoff_runs.ipynb #64c5a39d
+_SEEDS = {"qexpbo": 10, "optuna-gp": 3, "optuna-tpe": 10}  # the GP sampler takes most of the time
 
 
 def _plan() -> dict[str, tuple[Callable[..., Row], list[Row]]]:
+    seeds = range(max(_SEEDS.values()))
     races = [
         {"contender": contender, "problem": problem, "faulty": faulty, "seed": seed}
-        for seed, problem, faulty, contender in product(range(5), TRADE_OFFS, (False, True), _CONTENDERS)
+        for seed, problem, faulty, contender in product(seeds, TRADE_OFFS, (False, True), _CONTENDERS)
         if seed < _SEEDS[contender]
     ]
+    timed = [job for job in races if job["seed"] == 0 and not job["faulty"]]
     small = [name for name in HELD_OUT if FUNCTIONS[name].dim <= 4]
     cases = product(small, ("clean", "too_good", "heavy_tailed"), (0.05, 0.05, 0.15, 0.15))
     stops = [
@@ -148,7 +150,12 @@ def _plan() -> dict[str, tuple[Callable[..., Row], list[Row]]]:
         for seed, (function, error, tolerance) in enumerate(cases)
     ]
     crowds = [{"objectives": count, "known": 300} for count in (2, 4, 8)]
-    return {"regret": (race, races), "crowd": (crowd, crowds), "stopping": (stop, stops)}
+    return {
+        "regret": (race, races),
+        "speed": (race, timed),
+        "crowd": (crowd, crowds),
+        "stopping": (stop, stops),
+    }
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -157,12 +164,12 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="make bench-tradeoffs", description="Run the trade-off benchmark.")
     parser.add_argument("parts", nargs="*", default=list(plan), help=f"any of {', '.join(plan)}")
     parser.add_argument("--out", type=Path, default=Path("nbs/results/tradeoffs"), help="the results' folder")
-    parser.add_argument("--redo", action="store_true", help="drop the stored runs first")
+    parser.add_argument("--redo", action="store_true", help="first drop all but the peers' scores")
     options = parser.parse_args(arguments)
     if unknown := set(options.parts) - set(plan):
         parser.error(f"there is no part {min(unknown)!r}; use {', '.join(plan)}")
     for part in options.parts:
         path = options.out / f"{part}.jsonl"
         if options.redo:
-            forget(path)
+            forget(path, **{"contender": "qexpbo"} if part == "regret" else {})
         sweep(*plan[part], path)
