@@ -34,6 +34,17 @@ def test_example(entry, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
+def test_nothing_public_is_left_undescribed():
+    missing = [line for entry in public_entries() for line in omissions(entry)]
+    assert not missing, "\n".join(missing)
+
+
+def test_the_stored_pages_are_current():
+    stored = {notebook.name: notebook.to_json() for notebook in read_notebooks()}
+    stale = [page.name for page in reference.generate() if page.to_json() != stored.get(page.name)]
+    assert not stale, "Run `make export`."
+
+
 def test_every_public_name_has_its_heading(pages):
     homes = reference.symbol_pages()
     assert set(qb.__all__) < set(homes)
@@ -77,10 +88,11 @@ def test_the_json_keys_are_those_printed(tmp_path, capsys):
     table = tmp_path / "runs.csv"
     table.write_text("\n".join(["run,temp,yield,pH", *rows, "16,36,4425,6.7"]))
     script = "print('loss =', {x} if {x} > 0.5 else 'none')"
+    flags = ["--json", "--minimize", "loss", "--range", "x=0:1", "--budget", "6"]
     printed = set()
     for arguments in (
         ["suggest", str(table), "--json", "--maximize", "yield", "--target", "pH=7", "--count", "1"],
-        [*"run --json --minimize loss --range x=0:1 --budget 6 --".split(), sys.executable, "-Sc", script],
+        ["run", *flags, "--", sys.executable, "-Sc", script],
     ):
         assert main(arguments) == 0
         printed |= keys_in(json.loads(capsys.readouterr().out))

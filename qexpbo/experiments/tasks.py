@@ -31,7 +31,31 @@ def meter(value: float, spike_rate: float, rng: np.random.Generator) -> float:
 # %% ../../nbs/6_experiments/01_tasks.ipynb #0a96b9b1
 @dataclass(frozen=True)
 class Task(ABC):
-    """A box of settings to maximize over, with noisy readings and a known truth, both in dB."""
+    """A simulated instrument: a box of settings to maximize over, with noisy readings and a known truth.
+
+    Subclass it. Give the knobs' `names` and `bounds` as class attributes, and write `read` and
+    `true_values`. The paper's tasks give both in dB.
+
+    Parameters
+    ----------
+    impulsive : bool
+        Whether the task runs in its regime with outliers.
+
+    Examples
+    --------
+    >>> class Hill(Task):
+    ...     names, bounds = ("angle",), ((0, 1),)
+    ...
+    ...     def true_values(self, settings):
+    ...         return -50 * (np.atleast_2d(settings)[:, 0] - 0.4) ** 2
+    ...
+    ...     def read(self, setting, rng):
+    ...         spike = 20 * (self.impulsive and rng.random() < 0.1)
+    ...         return self.true_values(setting)[0] + rng.normal(0, 0.1) + spike
+    >>> result = Hill(impulsive=True).tune("robust", budget=25)
+    >>> print(f"{result.x[0]:.1f}")
+    0.4
+    """
 
     impulsive: bool
 
@@ -40,14 +64,53 @@ class Task(ABC):
 
     @abstractmethod
     def read(self, setting: ArrayLike, rng: np.random.Generator) -> float:
-        """What the meter shows for one fresh run."""
+        """What the meter shows for one fresh run.
+
+        Parameters
+        ----------
+        setting : array_like
+            One value for each knob.
+        rng : numpy.random.Generator
+            The only source of randomness to use.
+
+        Returns
+        -------
+        float
+            The reading, with its noise and any outlier.
+        """
 
     @abstractmethod
     def true_values(self, settings: ArrayLike) -> Array:
-        """What each row of settings is worth on average."""
+        """What each row of settings is worth on average.
+
+        Parameters
+        ----------
+        settings : array_like
+            A row for each setting, with a column for each knob.
+
+        Returns
+        -------
+        ndarray
+            One value for each row.
+        """
 
     def tune(self, method: str | Method[Any], *, budget: int = 105, seed: int = 0) -> Result:
-        """Maximize the readings; `seed` fixes both the optimizer and the simulator."""
+        """Maximize the readings.
+
+        Parameters
+        ----------
+        method : str or Method
+            As for `maximize`.
+        budget : int
+            The number of readings. The paper takes five, and then a hundred more.
+        seed : int
+            Fixes both the optimizer and the simulator.
+
+        Returns
+        -------
+        Result
+            The answer, with every reading.
+        """
         rng = np.random.default_rng(
             [check_count("seed", seed, least=0), 0x3E7E2]
         )  # apart from the optimizer's

@@ -467,7 +467,7 @@ class SingleObjective(Strategy):
         index = None if best.index is None else int(outcomes.rows(0)[best.index])
         return Answer((Choice(best.point, index, value, low, high),))
 
-# %% ../../nbs/3_methods/01_method.ipynb #8efe0009
+# %% ../../nbs/3_methods/01_method.ipynb #7b3bb180
 @dataclass(frozen=True)
 class FlatModel:
     """Predicts the readings' median and central 95% everywhere."""
@@ -485,7 +485,7 @@ class FlatModel:
 
 @dataclass(frozen=True)
 class RandomSearch(Method[FlatModel]):
-    """Five Sobol starts, then points drawn uniformly."""
+    """An initial design of five points, then points drawn uniformly."""
 
     def count_starts(self, dim: int) -> int:
         return 5

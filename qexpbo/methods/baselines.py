@@ -21,11 +21,14 @@ from ..model.posterior import Score
 # %% auto #0
 __all__ = ['log_t_improvement', 'TPEI', 'truncate', 'TruncMean']
 
-# %% ../../nbs/3_methods/05_baselines.ipynb #ba35a87f
+# %% ../../nbs/3_methods/05_baselines.ipynb #9c350731
+_FAR = -600  # a little below this log density, the density underflows
+
+
 def log_t_improvement(d: Array, nu: float) -> tuple[Array, Array]:
     """The log expected improvement of a standard t with `nu` degrees of freedom, and its slope."""
     log_density = -special.betaln(nu / 2, 0.5) - 0.5 * math.log(nu) - (nu + 1) / 2 * np.log1p(d**2 / nu)
-    far = (d < 0) & (log_density < -600)
+    far = (d < 0) & (log_density < _FAR)
     near_d, far_d = np.where(far, 0, d), np.where(far, d, -1)
     below = special.stdtr(nu, near_d)
     value = near_d * below + (nu + near_d**2) / (nu - 1) * np.exp(np.where(far, 0, log_density))
@@ -37,7 +40,32 @@ def log_t_improvement(d: Array, nu: float) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, kw_only=True)
 class TPEI(PlainMethod):
-    """Expected improvement under a Student-t process with `nu` degrees of freedom."""
+    """The paper's TP-EI baseline: expected improvement under a Student-t process.
+
+    It believes every observation, and answers with the best one.
+
+    Parameters
+    ----------
+    kernel : callable
+        A function from squared distances to the kernel's values and slopes.
+    fitter : ZAP or LBFGS
+        How the hyperparameters are fitted after each observation.
+    starts : int
+        The size of the initial design.
+    nu : float
+        The degrees of freedom, above 2. Fewer give heavier tails.
+
+    Raises
+    ------
+    ValueError
+        If an argument is of the wrong kind or out of its range.
+
+    Examples
+    --------
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], 20, method=qb.TPEI(nu=5), seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     nu: float = 10
 
@@ -56,9 +84,9 @@ class TPEI(PlainMethod):
     def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
         return improvement_score(best, lambda d: log_t_improvement(d, self.nu + len(model.posterior.y)))
 
-# %% ../../nbs/3_methods/05_baselines.ipynb #21cc90c0
+# %% ../../nbs/3_methods/05_baselines.ipynb #2ef1421c
 def truncate(y: Array, starts: int) -> Array:
-    """The readings, with each that was too far out on arrival replaced by the centre at that time."""
+    """The observations, with each that was too far out on arrival replaced by the centre at that time."""
     kept = y.copy()
     for index in range(len(y)):
         seen = np.sort(y[: max(index + 1, starts)])
@@ -70,7 +98,30 @@ def truncate(y: Array, starts: int) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class TruncMean(PlainMethod):
-    """GP-UCB on truncated readings."""
+    """The paper's TruncMean baseline: GP-UCB, with observations far from the median replaced by it.
+
+    Only the model sees the replacements. The answer is the best observation as it was measured.
+
+    Parameters
+    ----------
+    kernel : callable
+        A function from squared distances to the kernel's values and slopes.
+    fitter : ZAP or LBFGS
+        How the hyperparameters are fitted after each observation.
+    starts : int
+        The size of the initial design.
+
+    Raises
+    ------
+    ValueError
+        If an argument is of the wrong kind or out of its range.
+
+    Examples
+    --------
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], 20, method=qb.TruncMean(), seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     def fit(self, readings: Readings, previous: PlainModel | None, rng: np.random.Generator) -> PlainModel:
         return self._fit(QExponential(2), 2, readings.x, truncate(readings.y, self.starts), previous, rng)

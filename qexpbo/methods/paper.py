@@ -24,9 +24,9 @@ from ..model.posterior import Posterior, Score
 # %% auto #0
 __all__ = ['standardize', 'PlainModel', 'PlainMethod', 'QUCB', 'QEI']
 
-# %% ../../nbs/3_methods/04_paper.ipynb #261d3048
+# %% ../../nbs/3_methods/04_paper.ipynb #312c0389
 def standardize(y: Array) -> tuple[Array, float, float]:
-    """Readings with mean 0 and spread 1, and the centre and spread that were taken out."""
+    """Observations with mean 0 and spread 1, and the centre and spread that were taken out."""
     peak = float(np.abs(y).max()) or 1.0
     shrunk = y / peak
     centre, spread = float(shrunk.mean()), float(shrunk.std())
@@ -35,7 +35,7 @@ def standardize(y: Array) -> tuple[Array, float, float]:
 
 @dataclass(frozen=True)
 class PlainModel:
-    """A posterior over standardized readings that believes every one of them."""
+    """A posterior over standardized observations that believes every one of them."""
 
     posterior: Posterior
     theta: Array
@@ -55,10 +55,10 @@ class PlainModel:
     def outliers(self) -> Mask:
         return np.zeros(len(self.posterior.y), dtype=bool)
 
-# %% ../../nbs/3_methods/04_paper.ipynb #602389c8
+# %% ../../nbs/3_methods/04_paper.ipynb #c99207bc
 @dataclass(frozen=True, kw_only=True)
 class PlainMethod(Method[PlainModel]):
-    """Algorithm 1: refit at every step, and answer with the best reading."""
+    """Algorithm 1: refit at every step, and answer with the best observation."""
 
     kernel: Kernel = squared_exponential
     fitter: Fitter = ZAP()
@@ -88,7 +88,7 @@ class PlainMethod(Method[PlainModel]):
 
     @abstractmethod
     def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
-        """The acquisition at this step, given the best standardized reading."""
+        """The acquisition function at this step, given the incumbent `best`, which is standardized."""
 
     def _fit(
         self,
@@ -107,7 +107,10 @@ class PlainMethod(Method[PlainModel]):
         posterior = Posterior.of(evidence.prior(theta), x, standard)
         return PlainModel(posterior, theta, centre, spread, special.ndtri(0.975) ** (2 / q))
 
-# %% ../../nbs/3_methods/04_paper.ipynb #b9fa1e91
+# %% ../../nbs/3_methods/04_paper.ipynb #1b233b95
+_POINTS_IN_A_BOX = 2000  # the width needs a finite count, and grows only with its logarithm
+
+
 @dataclass(frozen=True, kw_only=True)
 class _QMethod(PlainMethod):
     q: float = 1.5
@@ -122,7 +125,34 @@ class _QMethod(PlainMethod):
 
 @dataclass(frozen=True, kw_only=True)
 class QUCB(_QMethod):
-    """The paper's q-UCB, whose bounds all hold with probability `1 - delta`; GP-UCB at `q=2`."""
+    """The paper's q-UCB, which measures where the top of the model's interval is highest.
+
+    It is GP-UCB at `q=2`. It believes every observation, and answers with the best one.
+
+    Parameters
+    ----------
+    kernel : callable
+        A function from squared distances to the kernel's values and slopes.
+    fitter : ZAP or LBFGS
+        How the hyperparameters are fitted after each observation.
+    starts : int
+        The size of the initial design.
+    q : float
+        The shape, above 0: 2 is Gaussian, and less has heavier tails.
+    delta : float
+        The chance allowed that any of its intervals fails, between 0 and 1. A smaller one explores more.
+
+    Raises
+    ------
+    ValueError
+        If an argument is of the wrong kind or out of its range.
+
+    Examples
+    --------
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], 20, method=qb.QUCB(q=2), seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     delta: float = 0.1
 
@@ -131,13 +161,38 @@ class QUCB(_QMethod):
         check_number("delta", self.delta, below=1)
 
     def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
-        size = 2000 if domain.size == np.inf else domain.size
+        size = _POINTS_IN_A_BOX if domain.size == np.inf else domain.size
         return bound_score(float(confidence_width(step, size, self.delta, self.q)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class QEI(_QMethod):
-    """The paper's q-EI; GP-EI at `q=2`."""
+    """The paper's q-EI, which measures where the expected improvement is highest.
+
+    It is GP-EI at `q=2`. It believes every observation, and answers with the best one.
+
+    Parameters
+    ----------
+    kernel : callable
+        A function from squared distances to the kernel's values and slopes.
+    fitter : ZAP or LBFGS
+        How the hyperparameters are fitted after each observation.
+    starts : int
+        The size of the initial design.
+    q : float
+        The shape, above 0: 2 is Gaussian, and less has heavier tails.
+
+    Raises
+    ------
+    ValueError
+        If an argument is of the wrong kind or out of its range.
+
+    Examples
+    --------
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], 20, method=qb.QEI(q=1), seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
         return q_improvement_score(best, self.q)

@@ -119,7 +119,7 @@ def _guesses(acquisition: Acquisition, domain: Domain, rng: np.random.Generator)
     nearby = domain.snap(anchors[rng.integers(len(anchors), size=_GUESSES)] + steps)
     return np.vstack([domain.sample(_GUESSES, rng), nearby])
 
-# %% ../../nbs/3_methods/02_search.ipynb #a00a9529
+# %% ../../nbs/3_methods/02_search.ipynb #8bbae09a
 _FIRST_STEP = 0.1  # in lengthscales; a climb opens with a step of one unit, which should stay on its hill
 _TOLERANCE = 1e-5  # a climb ends when a step gains less than this
 
@@ -131,14 +131,14 @@ def _step_units(acquisition: Acquisition, free: Mask) -> Array:
 def _climb_in_cube(acquisition: Acquisition, starts: Array, free: Mask, effort: int) -> Array:
     points, unit = starts.copy(), _step_units(acquisition, free)
 
-    def cost(flat: Array) -> tuple[float, Array]:
+    def loss(flat: Array) -> tuple[float, Array]:
         points[:, free] = flat.reshape(len(points), -1) * unit
         value, gradient = acquisition.values_and_gradients(points)
         return -value.sum(), -(gradient[:, free] * unit).ravel()
 
     upper = np.tile(1 / unit, len(points))
     start = (starts[:, free] / unit).ravel()
-    flat, _ = descend(cost, start, np.array([0 * upper, upper]), effort, _TOLERANCE)
+    flat, _ = descend(loss, start, np.array([0 * upper, upper]), effort, _TOLERANCE)
     points[:, free] = np.where(flat >= upper, 1, flat / upper).reshape(len(points), -1)
     return points
 
@@ -153,7 +153,7 @@ class RuledDomain(Domain, Protocol):
     def approach(self, origins: Array, targets: Array) -> Array:
         """For each legal origin, a legal point as far towards its target as the rules allow."""
 
-# %% ../../nbs/3_methods/02_search.ipynb #695c9659
+# %% ../../nbs/3_methods/02_search.ipynb #434acd3a
 _ON_BOUND = 1e-9  # SLSQP stops this near a bound that it means to be on
 
 
@@ -170,7 +170,7 @@ def _climb_along_rules(acquisition: Acquisition, start: Array, domain: RuledDoma
         point[free] = steps * unit
         return point
 
-    def cost(steps: Array) -> tuple[float, Array]:
+    def loss(steps: Array) -> tuple[float, Array]:
         value, gradient = acquisition.values_and_gradients(place(steps)[None])
         return -value[0] / steepness, -gradient[0, free] * unit / steepness
 
@@ -184,7 +184,7 @@ def _climb_along_rules(acquisition: Acquisition, start: Array, domain: RuledDoma
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding, in older SciPy
         found = optimize.minimize(
-            cost,
+            loss,
             start[free] / unit,
             jac=True,
             method="SLSQP",

@@ -17,13 +17,35 @@ from .likelihoods import Evidence
 # %% auto #0
 __all__ = ['Fitter', 'ZAP', 'descend', 'LBFGS']
 
-# %% ../../nbs/2_model/04_fitting.ipynb #e3acf76c
+# %% ../../nbs/2_model/04_fitting.ipynb #fe92759e
 Fitter = Callable[[Evidence, Array, np.random.Generator], Array]
+
+
+def _zap_gains(t: int) -> tuple[float, float]:
+    """The step size a and the perturbation b at step `t`, as ZAP's authors set them."""
+    return 0.16 / (101 + t) ** 0.602, 0.1 / (1 + t) ** 0.101
 
 
 @dataclass(frozen=True)
 class ZAP:
-    """The paper's fitter: `steps` moves along random directions, with no gradients."""
+    """The paper's way to fit hyperparameters: small moves along random directions, with no gradients.
+
+    Parameters
+    ----------
+    steps : int
+        How many moves each refit makes. A refit starts where the last one ended.
+
+    Raises
+    ------
+    ValueError
+        If `steps` is not a whole number above 0.
+
+    Examples
+    --------
+    >>> method = qb.QEI(fitter=qb.ZAP(steps=100))
+    >>> method.fitter
+    ZAP(steps=100)
+    """
 
     steps: int = 30
 
@@ -33,33 +55,44 @@ class ZAP:
     def __call__(self, evidence: Evidence, theta: Array, rng: np.random.Generator) -> Array:
         low, high = evidence.bounds
         for t, signs in enumerate(rng.choice([-1.0, 1.0], (self.steps, len(theta)))):
-            gain, reach = 0.16 / (101 + t) ** 0.602, 0.1 / (1 + t) ** 0.101
+            gain, reach = _zap_gains(t)
             rise = evidence.cost(theta + reach * signs) - evidence.cost(theta - reach * signs)
             theta = np.minimum(np.maximum(theta - gain * rise / (2 * reach) * signs, low), high)
         return theta
 
-# %% ../../nbs/2_model/04_fitting.ipynb #a8b17e3c
+# %% ../../nbs/2_model/04_fitting.ipynb #9905f0d7
 def descend(
-    cost: Callable[[Array], tuple[float, Array]],
+    loss: Callable[[Array], tuple[float, Array]],
     start: Array,
     bounds: Array,
     evaluations: int,
     tolerance: float,
 ) -> tuple[Array, float]:
-    """The best point between two rows of `bounds`, and its cost. `cost` returns its gradient too."""
+    """The best point between two rows of `bounds`, and the loss there. `loss` returns its gradient too."""
     point, value, _ = optimize.fmin_l_bfgs_b(
-        cost, start, bounds=bounds.T, maxfun=evaluations, factr=tolerance / np.finfo(float).eps, maxls=10
+        loss, start, bounds=bounds.T, maxfun=evaluations, factr=tolerance / np.finfo(float).eps, maxls=10
     )
     return point, float(value)
 
 
+_EVALUATIONS, _TOLERANCE = 200, 1e-8  # enough that going on would not change a prediction
+
+
 @dataclass(frozen=True)
 class LBFGS:
-    """A converged fit with analytic gradients."""
+    """A way to fit hyperparameters that converges at every refit, by L-BFGS with exact gradients.
+
+    Examples
+    --------
+    >>> method = qb.QEI(fitter=qb.LBFGS())
+    >>> result = qb.minimize(lambda x: (x[0] - 0.3) ** 2, [(0, 1)], 15, method=method, seed=0)
+    >>> print(f"{result.x[0]:.1f}")
+    0.3
+    """
 
     def __call__(self, evidence: Evidence, theta: Array, rng: np.random.Generator) -> Array:
         fits = [
-            descend(evidence.cost_and_gradient, s, evidence.bounds, 200, 1e-8)
+            descend(evidence.cost_and_gradient, s, evidence.bounds, _EVALUATIONS, _TOLERANCE)
             for s in (theta, evidence.start)
         ]
         return min(fits, key=lambda fit: fit[1])[0]

@@ -27,13 +27,49 @@ Kernel = Callable[[Array], tuple[Array, Array]]
 
 
 def squared_exponential(s: Array) -> tuple[Array, Array]:
-    """The paper's kernel and its slope, at squared distances `s`."""
+    """The paper's kernel, which expects a very smooth function.
+
+    Parameters
+    ----------
+    s : ndarray
+        Squared distances between points, in lengthscales.
+
+    Returns
+    -------
+    tuple of ndarray
+        The correlation `exp(-s / 2)`, and its derivative with respect to `s`.
+
+    Examples
+    --------
+    >>> value, slope = squared_exponential(np.array([0.0, 1.0]))
+    >>> value.round(2).tolist()
+    [1.0, 0.61]
+    >>> method = qb.Robust(kernel=squared_exponential)
+    """
     value = np.exp(-0.5 * s)
     return value, -0.5 * value
 
 
 def matern52(s: Array) -> tuple[Array, Array]:
-    """The Matérn-5/2 kernel and its slope, at squared distances `s`."""
+    """The default method's kernel, Matérn-5/2, which allows for a rougher function.
+
+    Parameters
+    ----------
+    s : ndarray
+        Squared distances between points, in lengthscales.
+
+    Returns
+    -------
+    tuple of ndarray
+        The correlation, and its derivative with respect to `s`.
+
+    Examples
+    --------
+    >>> value, slope = matern52(np.array([0.0, 1.0]))
+    >>> value.round(2).tolist()
+    [1.0, 0.52]
+    >>> method = qb.QEI(kernel=matern52)
+    """
     root = np.sqrt(5 * s)
     decay = np.exp(-root)
     # Work in place: on large matrices, fresh arrays cost more than the exponential.

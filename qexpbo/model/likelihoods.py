@@ -30,7 +30,7 @@ class QExponential:
     q: float
 
     def __call__(self, r: float, n: int) -> tuple[float, float]:
-        r = max(r, 1e-100)  # the density has a pole at r = 0, which equal readings reach
+        r = max(r, 1e-100)  # the density has a pole at r = 0, which equal observations reach
         power = math.exp(min(self.q / 2 * math.log(r), 300))  # a large q must not overflow
         pole = (self.q / 2 - 1) * n / 2
         value = power / 2 - pole * math.log(r) + n / 2 * math.log(2 * math.pi) - math.log(self.q / 2)
@@ -65,7 +65,7 @@ class Gram:
         return np.asarray(lapack.dpotrs(self._factor, right, lower=True)[0])
 
     def gradient(self, correction: Array) -> tuple[Array, float]:
-        """The cost's derivatives by log lengthscales and by log noise ratio, for S = inv(A) - correction."""
+        """The slopes of -log p by log lengthscales and by log noise ratio, for S = inv(A) - correction."""
         whitener = lapack.dtrtri(self._factor, lower=True)[0]
         sensitivity = whitener.T @ whitener
         sensitivity -= correction
@@ -82,9 +82,15 @@ class Gram:
         return -2 * (scaled * inner + slopes @ (scaled * moment))
 
 # %% ../../nbs/2_model/03_likelihoods.ipynb #23dfe25a
+# The first guess, the least and the most. These are heuristics: wide, yet the matrix can be factorized.
+_LENGTHSCALE = 0.5, 0.02, 20  # in sides of the cube
+_SIGNAL = 1, 1e-20, 1e3
+_NOISE_RATIO = 0.1, 1e-6, 1e2
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """The negative log-likelihood of standardized readings, as a function of the log hyperparameters."""
+    """The marginal likelihood of standardized observations, as a function of the log hyperparameters."""
 
     likelihood: Likelihood
     kernel: Kernel
@@ -94,28 +100,31 @@ class Evidence:
     @property
     def start(self) -> Array:
         """A neutral first guess."""
-        return np.log([*[0.5] * self.x.shape[1], 1, 0.1])
+        return np.array(self._ranges()[0])
 
     @property
     def bounds(self) -> Array:
         """A row of lower and a row of upper bounds."""
-        return np.log([*[(0.02, 20)] * self.x.shape[1], (1e-20, 1e3), (1e-6, 1e2)]).T
+        return self._ranges()[1:]
 
     def prior(self, theta: Array) -> Prior:
         """The hyperparameters that `theta` stands for."""
         return Prior(self.kernel, np.exp(theta[:-2]), math.exp(theta[-2]), math.exp(theta[-1]))
 
     def cost(self, theta: Array) -> float:
-        """The cost alone, for fitters that use no gradient."""
+        """The negative log marginal likelihood, which a fitter minimizes."""
         return self._evaluate(theta)[0]
 
     def cost_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        """The cost and its gradient."""
-        cost, gram, weights, r, slope = self._evaluate(theta)
+        """The negative log marginal likelihood and its gradient."""
+        value, gram, weights, r, slope = self._evaluate(theta)
         by_lengthscales, by_noise = gram.gradient(
             np.outer(2 * slope / math.exp(theta[-2]) * weights, weights)
         )
-        return cost, np.append(by_lengthscales, [len(self.y) / 2 - slope * r, by_noise])
+        return value, np.append(by_lengthscales, [len(self.y) / 2 - slope * r, by_noise])
+
+    def _ranges(self) -> Array:
+        return np.log([*[_LENGTHSCALE] * self.x.shape[1], _SIGNAL, _NOISE_RATIO]).T
 
     def _evaluate(self, theta: Array) -> tuple[float, Gram, Array, float, float]:
         prior = self.prior(theta)

@@ -49,7 +49,7 @@ def cholesky(gram: Array, noise_ratio: float | Array) -> Array:
             return np.asarray(factor)
     raise ValueError("The kernel matrix is not positive definite; use a valid kernel with k(0) = 1.")
 
-# %% ../../nbs/2_model/02_posterior.ipynb #0180a5b9
+# %% ../../nbs/2_model/02_posterior.ipynb #10e4e320
 # From the mean and the scale: a value, and its derivatives with respect to each of them.
 Score = Callable[[Array, Array], tuple[Array, Array, Array]]
 
@@ -59,7 +59,7 @@ _BLOCK = 2**15  # kernel entries computed at a time, so that the work stays in t
 
 @dataclass(frozen=True)
 class Posterior:
-    """A `Prior` conditioned on readings `y` at `x`. Build it with `Posterior.of`."""
+    """A `Prior` conditioned on observations `y` at `x`. Build it with `Posterior.of`."""
 
     prior: Prior
     x: Array
@@ -103,7 +103,7 @@ class Posterior:
         return mean, scale
 
     def fitted(self) -> Array:
-        """The mean at the readings themselves, which needs no kernel evaluation."""
+        """The mean at the observations themselves, which needs no kernel evaluation."""
         return self.y - self.noise_ratios * self.weights
 
     def leave_one_out(self) -> tuple[Array, Array]:
@@ -126,7 +126,7 @@ class Posterior:
         return value, (pull.sum(1)[:, None] * scaled - pull @ self._scaled) * (2 / self.prior.lengthscales)
 
     def extend(self, x: Array, y: Array, noise_ratio: float | Array | None = None) -> Posterior:
-        """The posterior after further readings, which may have a `noise_ratio` of their own."""
+        """The posterior after further observations, which may have a `noise_ratio` of their own."""
         if not len(x):
             return self
         old, new = len(self.x), len(self.x) + len(x)

@@ -43,7 +43,21 @@ class Observation:
 
 
 class Failure(Exception):
-    """A failed attempt whose reason is already in words. Return it or tell it in place of a reading."""
+    """A failed attempt, with the reason in your own words. Return it or tell it in place of a reading.
+
+    Parameters
+    ----------
+    reason : str
+        What `Result.errors` will say.
+
+    Examples
+    --------
+    >>> optimizer = qb.Optimizer([(0, 1)], seed=0)
+    >>> optimizer.tell([0.2], 1.5)
+    >>> optimizer.tell([0.9], Failure("the sample cracked"))
+    >>> optimizer.result().errors
+    {1: 'the sample cracked'}
+    """
 
 # %% ../../nbs/5_runs/05_observations.ipynb #0aae832d
 _LONGEST_REASON = 1000  # characters: enough for the end of a program's output
