@@ -14,6 +14,7 @@ from .base import Domain, Readings, Recommendation
 from .local_search import REPEATABLE, pessimistic
 from .search import bound_score, search
 from ..model.robust import RobustModel
+from ..model.warping import Warp
 
 # %% auto #0
 __all__ = ['CAUTION', 'expected_observation', 'recommend']
@@ -36,17 +37,20 @@ def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple
         model.beliefs.by_design[0][designs.of[near]],
     )
     residuals = model.warp(designs.y[near]) - (trend if share > REPEATABLE else own)
-    errors = np.sinh(np.clip(mean + residuals, -_LARGEST, _LARGEST)) - np.sinh(
-        np.clip(mean, -_LARGEST, _LARGEST)
-    )
+    unit = Warp(0, 1, model.warp.knee / model.warp.width)  # the same map, in widths from its centre
+    carried = unit.inverse(np.clip(mean + np.append(0, residuals), -_LARGEST, _LARGEST))
+    errors = carried[1:] - carried[0]
     in_tail = (errors < 0) & (errors > -_TAIL * np.median(np.abs(errors)))
     errors = errors[in_tail | ~model.outliers[near]]
 
     typical, low, high = (float(end[0]) for end in model.unwarp(mean, _SELECTION * sd))
+    best = float(designs.y[model.outlier_probabilities <= max(0.5, model.outlier_probabilities.min())].max())
+    if typical > best and model.hyperparameters.side < 0:  # this warp magnifies any hope beyond the data
+        typical, low = best, float(model.unwarp(model.warp(np.array([best])), _SELECTION * sd)[1][0])
     if len(errors) < _LEAST_NEARBY // 2:
         return typical, (low, high)
     average, variance = float(errors.mean()), float(errors.var()) / len(errors)
-    shift = model.warp.width * average * (average**2 > variance)
+    shift = min(model.warp.width * average * (average**2 > variance), max(best - typical, 0))
     margin = model.warp.width * model.reach * variance**0.5
     return typical + shift, (typical + shift - math.hypot(typical - low, margin), max(high, high + shift))
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..maths.checks import Array
-from .warping import Warp
+from ..maths.checks import Array, Mask
+from .warping import FARTHEST, Warp
 
 # %% auto #0
 __all__ = ['Indices', 'Hypotheses', 'Designs']
@@ -73,9 +73,15 @@ class Designs:
         """The design at each point, or -1."""
         return np.array([self.numbers.get(row.tobytes(), -1) for row in points + 0.0], dtype=np.intp)
 
-    def total(self, values: Array) -> Array:
+    def total(self, values: Array | Mask) -> Array:
         """The sum over each design's observations."""
         return np.bincount(self.of, values)  # type: ignore[return-value]
+
+    def warped_sd(self, warp: Warp) -> Array:
+        """Each observation's known standard error in warped units, or NaN."""
+        if np.isnan(self.sd).all():
+            return self.sd
+        return np.minimum(self.sd / np.exp(warp.log_stretch(self.y)), FARTHEST)
 
     @cached_property
     def counts(self) -> Indices:
@@ -91,7 +97,7 @@ class Designs:
     def medians(self) -> Array:
         """Each design's middle observation; the lower, if there are two."""
         order, begins = self._sorted
-        return self.y[order[begins + (self.counts - 1) // 2]]
+        return self.y.take(order[begins + (self.counts - 1) // 2])
 
     @cached_property
     def ruler(self) -> Warp:

@@ -73,7 +73,7 @@ class _Group:
 
 def _log_student(u: Array, scale: float, nu: float) -> Array:
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi * scale**2) / 2
-    return constant - (nu + 1) / 2 * np.log1p(u**2 / (nu * scale**2))
+    return np.asarray(constant - (nu + 1) / 2 * np.log1p(u**2 / (nu * scale**2)))
 
 
 def _broad_log_densities(designs: Designs, stretch: Array, expected: Expectations) -> list[Array]:
@@ -134,7 +134,6 @@ class Beliefs:
         return np.minimum(np.bincount(table.observation, wrong), 1.0)
 
 # %% ../../nbs/2_model/09_outliers.ipynb #01bb4a4d
-_HUGE = 1e50  # a standard error that says nothing, and can still be squared
 _LEAST_EXPONENT = -200  # keeps every design possible at every point of the grid, and the arithmetic fast
 
 
@@ -152,8 +151,10 @@ def _precisions(designs: Designs, sd: Array, nugget: float) -> tuple[Array, Arra
 def weigh(designs: Designs, warp: Warp, expected: Expectations, sceptical: bool = True) -> Beliefs:
     """Weigh every hypothesis about the observations. Unless `sceptical`, every one is honest."""
     z, stretch = warp(designs.y), warp.log_stretch(designs.y)
-    sd = np.minimum(designs.sd / np.exp(stretch), _HUGE)
-    table, (precisions, noise) = designs.hypotheses, _precisions(designs, sd, expected.nugget)
+    table, (precisions, noise) = (
+        designs.hypotheses,
+        _precisions(designs, designs.warped_sd(warp), expected.nugget),
+    )
     z, precisions = z[table.observation], precisions[table.observation]
     honest = _Group.of(table, table.honest, z, precisions)
     errors, some = designs.counts[table.design] - honest.count, honest.count > 0

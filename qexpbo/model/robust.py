@@ -63,9 +63,7 @@ class RobustModel:
     @cached_property
     def warped_sd(self) -> Array:
         """Each observation's known standard error in warped units, or NaN."""
-        return np.minimum(
-            self.designs.sd / np.hypot(self.warp.width, self.designs.y - self.warp.centre), 1e50
-        )
+        return self.designs.warped_sd(self.warp)
 
     @cached_property
     def beliefs(self) -> Beliefs:

@@ -88,7 +88,7 @@ class Modeller:
         self, x: Array, y: Array, sd: Array | None = None, previous: RobustModel | None = None
     ) -> RobustModel:
         """The model of these observations, of which `previous` has seen the first."""
-        designs = Designs.group(x, np.clip(y, -_HUGE, _HUGE), sd, previous and previous.designs)
+        designs = Designs.group(x, np.clip(y, -_HUGE, _HUGE), sd, previous.designs if previous else None)
         starts = [
             (wary, side) for side in ((1, -1) if self.warps else (0,)) for wary in (self.sceptical, False)
         ]
@@ -141,7 +141,7 @@ class Modeller:
 
     def _condition(self, designs: Designs, sites: Sites, trust: Array, fit: Hyperparameters) -> RobustModel:
         rows = _subset(_trusted(trust, LEAST_TRUST), sites.y, _MOST_CONDITIONED)
-        posterior = fit.posterior(sites.take(rows))
+        posterior = fit.posterior(sites.take(rows), _least_signal(designs, fit))
         expected = expectations(posterior, rows, designs.x)
         return RobustModel(designs, fit, sites, trust, rows, posterior, expected, self.sceptical)
 
@@ -176,6 +176,14 @@ class Modeller:
 
 def _likeliest(models: list[RobustModel]) -> RobustModel:
     return max(models, key=lambda model: model.beliefs.log_likelihood)
+
+
+def _least_signal(designs: Designs, fit: Hyperparameters) -> float:
+    """A signal that the known standard errors would hide: the standard error of a variance."""
+    sd = designs.warped_sd(fit.warp)
+    if np.isnan(sd).all():
+        return 0
+    return float(np.median(np.nan_to_num(sd)) ** 2 * np.sqrt(2 / len(sd)))
 
 
 def _trusted(trust: Array, least: float) -> Indices:

@@ -17,7 +17,7 @@ from ..maths.checks import Array
 from .kernels import Kernel
 from .likelihoods import Gram
 from .posterior import Posterior, Prior
-from .warping import Warp, log_width_bounds
+from .warping import FARTHEST, Warp, knee_of, log_width_bounds
 
 # %% auto #0
 __all__ = ['Sites', 'first_guess', 'Hyperparameters', 'fit_trend']
@@ -42,7 +42,7 @@ class Sites:
         return Sites(self.x[rows], self.y[rows], self.factor[rows], self.term[rows])
 
 # %% ../../nbs/2_model/07_warped_fit.ipynb #aa635678
-_LENGTH, _LENGTH_SD = 0.25, 0.7  # the median over sqrt(d) allows a few hills across the cube; sd of its log
+_LENGTH, _LENGTH_SD = 0.25, 0.7  # the median over sqrt(d) allows a few hills in the cube; sd of its log
 _DEVIATION_SD, _DEVIATION_NU = 0.6, 4  # most lengthscales lie within a factor of three of the mean
 _LOG_NUGGET, _LOG_NUGGET_SD = -6.0, 2.5  # its standard deviation is from 0.4% to 60% of the signal's
 _LENGTH_BOUNDS = 0.01, 100  # finer detail is left to the nugget, and a longer scale is no different
@@ -76,17 +76,22 @@ _DEVIATION_CURVATURE, _LEAST_CURVATURE = 0.6, 0.3
 _Derivatives = Callable[[], tuple[Array, Array]]  # worked out only for a step that is accepted
 
 
-def _negative_log_posterior(kernel: Kernel, sites: Sites, theta: Array) -> tuple[float, _Derivatives]:
+def _negative_log_posterior(
+    kernel: Kernel, sites: Sites, theta: Array, knee: float = math.inf
+) -> tuple[float, _Derivatives]:
     """`sites.y` is measured from the warp's centre."""
     (count, dim), values = sites.x.shape, np.exp(theta)
-    nuggets, ratio = values[dim] * sites.factor, sites.y / values[-1]
+    bent = np.minimum(sites.y, knee)
+    nuggets, ratio = values[dim] * sites.factor, bent / values[-1]
+    stretch = np.hypot(1, ratio)
+    beyond = np.minimum((sites.y - bent) / values[-1] / stretch, FARTHEST)
     gram = Gram(kernel, (sites.x - 0.5) / values[:dim], nuggets, sites.term)
     sides = np.ones((count, 2), order="F")
-    sides[:, 0] = np.arcsinh(ratio)
+    sides[:, 0] = np.arcsinh(ratio) + beyond
     solved = gram.solve(sides)
     level, mass = solved.sum(0)
     solved[:, 0] -= level / mass * solved[:, 1]
-    weights, freedom, stretch = solved[:, 0], count - 1, np.hypot(1, ratio)
+    weights, freedom = solved[:, 0], count - 1
     half = max(freedom, 1) / 2
     r = max(float(sides[:, 0] @ weights), 2 * half * _LEAST_SIGNAL)
     value, gradient = _hyperprior(theta)
@@ -94,10 +99,11 @@ def _negative_log_posterior(kernel: Kernel, sites: Sites, theta: Array) -> tuple
     value += freedom * (theta[-1] + np.log(stretch).sum() / count)
 
     def derivatives() -> tuple[Array, Array]:
-        shift = ratio / stretch  # -dz / dlog(width)
+        slope = ratio / stretch
+        shift = slope + beyond * (1 - slope**2)  # -dz / dlog(width)
         by_lengthscales, by_nugget = gram.gradient((solved * [freedom / r, 1 / mass]) @ solved.T)
         gradient[:dim] += by_lengthscales
-        gradient[dim:] += by_nugget, freedom * (1 - shift @ shift / count - weights @ shift / r)
+        gradient[dim:] += by_nugget, freedom * (1 - slope @ slope / count - weights @ shift / r)
         columns = np.column_stack([gram.changes(weights), nuggets * weights, 2 * shift])
         along = columns.T @ solved
         curvature = freedom / (2 * r) * (columns.T @ gram.solve(columns) - (along / [r, mass]) @ along.T)
@@ -152,7 +158,7 @@ class Hyperparameters:
     warp: Warp
     straight: bool  # the width is at its upper bound
 
-    def posterior(self, sites: Sites) -> Posterior:
+    def posterior(self, sites: Sites, least_signal: float = 0) -> Posterior:
         """The posterior of the trend in warped units, with the mean and the signal that suit `sites`."""
         prior = Prior(self.kernel, np.exp(self.theta[:-2]), 1, math.exp(self.theta[-2]))
         unit = Posterior.of(prior, sites.x, self.warp(sites.y), prior.noise_ratio * sites.factor + sites.term)
@@ -160,7 +166,7 @@ class Hyperparameters:
         mean, freedom = ones @ whitened / (ones @ ones), len(ones) - 1
         # One value says nothing about the scale, so it gets a generous one.
         signal = max(np.sum((whitened - mean * ones) ** 2) / freedom, _LEAST_SIGNAL) if freedom else 1
-        return replace(unit, prior=replace(prior, mean=mean, signal=signal))
+        return replace(unit, prior=replace(prior, mean=mean, signal=max(signal, least_signal)))
 
 
 def fit_trend(
@@ -176,5 +182,6 @@ def fit_trend(
     if not centred.y.any():
         # Equal values would be fitted by endless lengthscales, and the search would stop exploring.
         low[:-1] = high[:-1] = first_guess(dim, spread)[:-1] - 1
-    theta = _newton(lambda theta: _negative_log_posterior(kernel, centred, theta), start, low, high)
-    return Hyperparameters(kernel, theta, side, Warp(centre, math.exp(theta[-1])), theta[-1] >= widest)
+    knee = knee_of(centred.y) if side < 0 else math.inf
+    theta = _newton(lambda theta: _negative_log_posterior(kernel, centred, theta, knee), start, low, high)
+    return Hyperparameters(kernel, theta, side, Warp(centre, math.exp(theta[-1]), knee), theta[-1] >= widest)

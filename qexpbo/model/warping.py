@@ -13,28 +13,39 @@ import numpy as np
 from ..maths.checks import Array
 
 # %% auto #0
-__all__ = ['Warp', 'log_width_bounds']
+__all__ = ['FARTHEST', 'Warp', 'log_width_bounds', 'knee_of']
 
 # %% ../../nbs/2_model/06_warping.ipynb #af59c05b
+FARTHEST = 1e30  # in warped units; beyond all doubt, and it can still be squared
+
+
 @dataclass(frozen=True)
 class Warp:
     """A monotone map that is linear within `width` of `centre` and logarithmic beyond."""
 
     centre: float
     width: float
+    knee: float = math.inf  # from this far above the centre, the map is straight again
 
     def __call__(self, y: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.arcsinh(np.clip((y - self.centre) / self.width, -1e300, 1e300))
+            bent = np.minimum(y - self.centre, self.knee)
+            z = np.arcsinh(np.clip(bent / self.width, -1e300, 1e300))
+            if self.knee == math.inf:
+                return z
+            return z + np.minimum((y - self.centre - bent) / math.hypot(self.width, self.knee), FARTHEST)
 
     def inverse(self, z: Array) -> Array:
         """Back to the readings' units."""
         with np.errstate(over="ignore"):
-            return self.centre + self.width * np.sinh(z)
+            if self.knee == math.inf:
+                return self.centre + self.width * np.sinh(z)
+            bent = np.minimum(z, math.asinh(self.knee / self.width))
+            return self.centre + self.width * np.sinh(bent) + (z - bent) * math.hypot(self.width, self.knee)
 
     def log_stretch(self, y: Array) -> Array:
         """log dy/dz, which turns a density of `z` into one of `y`."""
-        return np.log(np.hypot(self.width, y - self.centre))
+        return np.log(np.hypot(self.width, np.minimum(y - self.centre, self.knee)))
 
 # %% ../../nbs/2_model/06_warping.ipynb #16ec5320
 _STRAIGHT = 3  # a width of this many ranges bends the values by under 2%
@@ -50,3 +61,11 @@ def log_width_bounds(offsets: Array, fallback: float) -> tuple[float, float]:
     widest = math.log(_STRAIGHT * gaps[-1])
     narrowest = math.log(gaps[min(len(gaps) - 1, max(_LEAST_LINEAR, int(_LINEAR_SHARE * len(gaps))))])
     return max(narrowest, widest - _LOG_RANGE), widest
+
+
+_KNEE_RANK, _KNEE_FACTOR = 3, 1.5  # two wrong values cannot move it, and honest progress has some room
+
+
+def knee_of(offsets: Array) -> float:
+    """Where a warp that is centred on the worst value stops compressing the best ones."""
+    return _KNEE_FACTOR * float(np.sort(offsets)[-_KNEE_RANK:][0]) or math.inf
