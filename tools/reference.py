@@ -44,6 +44,7 @@ PAGES = [
     Page("05_ways_in", "Tables and Optuna", "Advice from a file, and a sampler.", ("tables", "integrations")),
     Page("06_extending", "Extension points", "Subclass these for a method or a task of your own.", ()),
 ]
+# The names that lead their pages, in this order.
 FIRST = [
     "minimize",
     "maximize",
@@ -52,7 +53,13 @@ FIRST = [
     "Result",
     "Real",
     "Integer",
+    "Categorical",
     "Robust",
+    "QUCB",
+    "QEI",
+    "TPEI",
+    "TruncMean",
+    "ZAP",
     "qexp",
     "suggest",
 ]
