@@ -30,6 +30,7 @@ FIND_FAULTS = r"""() => {
     prose.querySelectorAll("pre, code, .math, style, script").forEach(node => node.remove());
     for (const raw of prose.textContent.match(/\\[a-zA-Z]{2,}.{0,30}|\$\S[^$\n]*\$|:::|\]\(\S+\)/g) || [])
         faults.push("raw markup: " + raw);
+    if (/\{\.cell|\.cell-code/.test(document.querySelector("main").textContent)) faults.push("broken cell");
     if (document.documentElement.scrollWidth > innerWidth) faults.push("scrolls sideways");
     return faults;
 }"""
@@ -133,10 +134,10 @@ def test_every_page_renders(tab, address):
 def test_a_faulty_page_would_be_noticed(tab, site, address):
     (site / "faulty.html").write_text(
         r'<main><img src="absent.png"><span class="math">x</span> $\alpha$<p style="width: 900px">wide</p>'
-        "<script>throw new Error('oops')</script></main>"
+        "<pre>::: {.cell}</pre><script>throw new Error('oops')</script></main>"
     )
     report = " ".join(faults_at_phone_width(tab, address + "faulty.html"))
-    for fault in "broken image", "bad mathematics", "raw markup", "scrolls sideways", "404", "oops":
+    for fault in "broken image", "bad math", "raw markup", "broken cell", "scrolls sideways", "404", "oops":
         assert fault in report
 
 

@@ -35,6 +35,8 @@ TITLE = re.compile(r"# .*\s*(> .*\s*)?")
 LOCAL_LINK = re.compile(r"(?<=\]\()[\w./]+\.(ipynb|png|svg)")
 FOLDER_OF_PAGES = re.compile(r"contents: (\w+/)\*")
 MAGIC = re.compile(r"%%(?:bash.*|writefile (?P<file>\S+))\n")
+# smalldocs copies a fold's label into a code fence, which a backquote would break.
+FOLD_LABEL = re.compile(r"^#\| code-summary:.*", re.MULTILINE)
 LANGUAGES = {".py": "python", ".sh": "sh", ".json": "json", ".toml": "toml"}
 # smalldocs uses KaTeX unasked, and refuses this option.
 QUARTO_MATH = "  html:\n    html-math-method: {method: katex, url: katex/}\n"
@@ -96,6 +98,8 @@ def present(cell: Any, covered: dict[str, str]) -> list[Any]:
 
     `covered` gives the reference's page for those of the notebook's names that have one.
     """
+    if cell.cell_type == "code":
+        cell.source = FOLD_LABEL.sub(lambda label: label[0].replace("`", ""), cell.source)
     if cell.cell_type == "code" and (magic := MAGIC.match(cell.source)):
         return _without_magic(cell, magic)
     if cell.cell_type == "markdown" and (title := TITLE.match(cell.source)):
