@@ -1,6 +1,7 @@
 """The package as a user gets it: installed elsewhere, with none of the development tools."""
 
 import importlib.metadata
+import os
 import re
 import shutil
 import subprocess
@@ -25,7 +26,8 @@ for module in pkgutil.walk_packages(qexpbo.__path__, "qexpbo."):
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}  # it may name the clone
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
