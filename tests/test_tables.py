@@ -78,7 +78,9 @@ def test_choices_no_longer_offered_still_teach_the_model(advise, rng):
     table["y"] = 9 * (np.array(table["metal"]) == "Ni") - ((table["temp"] - 60) / 10) ** 2
     advice = advise(table, choices={"metal": ["Cu", "Pd"], "bar": ["1.5"]})
     assert len(advice.readings) == 18 and advice.best.setting["temp"] == pytest.approx(60, abs=8)
-    assert all(row["metal"] != "Ni" and row["bar"] == 1.5 for row in [*advice.suggestions, advice.best.setting])
+    assert all(
+        row["metal"] != "Ni" and row["bar"] == 1.5 for row in [*advice.suggestions, advice.best.setting]
+    )
 
 
 def test_a_steep_trend_promises_no_more_than_the_data(advise, rng):
@@ -148,3 +150,11 @@ def test_a_target(advise, process):
     advice = advise(process, maximize=None, targets={"cost": 9}, ignore=["y"], count=0)
     assert advice.best.setting["dose"] == pytest.approx(3, abs=0.3)
     assert json.loads(advice.to_json())["goals"] == [{"column": "cost", "direction": "target", "target": 9}]
+
+
+def test_a_departure_too_small_to_matter_is_no_suspect(advise):
+    grams = np.arange(40) * 1.37 + 20
+    cost = 2 * grams
+    cost[[10, 30]] += 0.2, 20
+    advice = advise({"grams": grams.round(2), "y": cost.round(3)}, count=0)
+    assert [suspect.row for suspect in advice.suspects] == [32]

@@ -100,6 +100,7 @@ class Effect:
 
 # %% ../../nbs/8_tables/15_findings.ipynb #45b3eaa3
 _REACH = 0.05  # how far beyond the believable readings an estimate may lie, as a share of their range
+_NEGLIGIBLE = 0.01  # of a reading, and of the middle half of its column; nobody would recheck a smaller error
 _SWEEP_POINTS = 31
 
 
@@ -112,7 +113,7 @@ class Findings:
             bench.problem,
             bench.optimizer.result(fixed=bench.held),
         )
-        self.suspects = sorted(self._suspects(), key=self._gravity, reverse=True)
+        self.suspects = sorted(filter(self._matters, self._suspects()), key=self._gravity, reverse=True)
         wrong = {(suspect.column, suspect.row) for suspect in self.suspects}
         self._believed = {
             name: {row: y for row, y in found.items() if (name, row) not in wrong} or found
@@ -149,12 +150,18 @@ class Findings:
             for (number, chance), value in zip(chances.items(), expected, strict=True):
                 yield Suspect(number, readings[number], value, name, chance)
 
+    def _spread(self, name: str) -> float:
+        return float(np.ptp(np.quantile(list(self._problem.readings[name].values()), [0.25, 0.75])))
+
+    def _matters(self, suspect: Suspect) -> bool:
+        least = _NEGLIGIBLE * min(abs(suspect.reading), self._spread(suspect.column))
+        impossible = self._problem.is_impossible(suspect.column, suspect.row)
+        return impossible or abs(suspect.reading - suspect.expected) >= least
+
     def _gravity(self, suspect: Suspect) -> tuple[float, float]:
         """Among readings that are all but surely wrong, the one that is furthest out comes first."""
-        spread = (
-            np.ptp(np.quantile(list(self._problem.readings[suspect.column].values()), [0.25, 0.75])) or 1.0
-        )
-        return round(suspect.probability, 2), abs(suspect.reading - suspect.expected) / float(spread)
+        spread = self._spread(suspect.column) or 1.0
+        return round(suspect.probability, 2), abs(suspect.reading - suspect.expected) / spread
 
     def _reach(self, name: str) -> list[float]:
         """The lowest and the highest estimate of `name` that its believable readings support."""

@@ -21,7 +21,7 @@ from .sheets import name_rows
 # %% auto #0
 __all__ = ['Usable', 'usable_rows', 'sort_unmeasured']
 
-# %% ../../nbs/8_tables/12_rows.ipynb #71a38ca6
+# %% ../../nbs/8_tables/12_rows.ipynb #b7824325
 @dataclass(frozen=True)
 class Usable:
     """The rows that the model can use, the numbers of those that it may recommend, and notes on the rest."""
@@ -64,7 +64,12 @@ def usable_rows(
         rows[number] = row
         faults = [f"being off the range of {quote(setting.name)}" for setting in outside]
         if faults := faults + [f"breaking {rule.text}" for rule in rules if not holds(rule, row)]:
-            remarks.setdefault(f"Used but never recommended, {faults[0]}", []).append(number)
+            fate = (
+                "Without a result, and never suggested"
+                if lacks_number(cell)
+                else "Used but never recommended"
+            )
+            remarks.setdefault(f"{fate}, {faults[0]}", []).append(number)
         else:
             legal.add(number)
     return Usable(rows, legal, [f"{remark}: {name_rows(numbers)}." for remark, numbers in remarks.items()])
