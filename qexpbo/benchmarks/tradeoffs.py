@@ -147,7 +147,7 @@ def _plan() -> dict[str, tuple[Callable[..., Row], list[Row]]]:
     cases = product(small, ("clean", "too_good", "heavy_tailed"), (0.05, 0.05, 0.15, 0.15))
     stops = [
         {"function": function, "error": error, "seed": seed, "tolerance": tolerance}
-        for seed, (function, error, tolerance) in enumerate(cases)
+        for seed, (function, error, tolerance) in enumerate(cases, start=100)
     ]
     crowds = [{"objectives": count, "known": 300} for count in (2, 4, 8)]
     return {

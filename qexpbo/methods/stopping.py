@@ -18,7 +18,7 @@ from ..model.posterior import cholesky
 __all__ = ['chance_within']
 
 # %% ../../nbs/3_methods/13_stopping.ipynb #1c5a4d2e
-_DRAWS = 400  # the share then has a standard error of 0.011 near 0.95
+_DRAWS = 400  # the share then has a standard error of 0.005 near 0.99
 _JITTER = 1e-10  # of the prior's variance; neighbouring points are almost copies of each other
 
 
@@ -70,13 +70,13 @@ def _rivals(
     return np.asarray(points[np.argsort(-hopes - rng.gumbel(size=len(hopes)))[:_RIVALS]])
 
 # %% ../../nbs/3_methods/13_stopping.ipynb #95868e8b
-_LEAST_FREEDOM = 5  # with fewer, a lucky start can look like a flat function
+_LEAST_FREEDOM = 5  # for each coordinate; with fewer, a lucky start can look like a flat function
 
 
 def chance_within(estimates: Estimates, front: Array, domain: Domain, rng: np.random.Generator) -> float:
     """The probability that no feasible point beats those of `front` by more than the goal's tolerance."""
     goal, models = estimates.goal, estimates.models
-    if goal.tolerance is None or not len(front) or min(map(_freedom, models)) < _LEAST_FREEDOM:
+    if goal.tolerance is None or not len(front) or min(map(_freedom, models)) < _LEAST_FREEDOM * len(front.T):
         return 0.0
     tolerance = np.array(goal.tolerance)
     rivals = _rivals(estimates, front, tolerance, domain, rng)

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from .locking import Lock, flush_folder, flush_to_disk
-from .observations import Observation, Reading, check_reading
+from .observations import Observation, check_reading
 from .warning import warn
 from ..spaces.parameters import Categorical, as_key, as_plain
 from ..spaces.space import Setting, Space

@@ -17,7 +17,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from ..maths.checks import check_count
-from ..methods.base import CONFIDENCE, Method, Model
+from ..methods.base import Method, Model
 from ..methods.named import as_method
 from .fit import DESIGNING, PROPOSING, Fit, generator
 from .goals import Aim, Goals
@@ -39,6 +39,7 @@ __all__ = ['MAX_BATCH', 'Optimizer']
 
 # %% ../../nbs/5_runs/16_optimizer.ipynb #b7e1be5b
 MAX_BATCH = 1000
+_SURE = 0.99  # a run asks after every reading; at 0.95, one stopped run in seven missed its tolerance
 _MISSPELT = 0.75  # the share of letters in common above which one name is taken for a slip of another
 _SILENT = 5  # readings that may leave an output out altogether before its name is doubted
 
@@ -228,11 +229,11 @@ class Optimizer:
 
     @property
     def converged(self) -> bool:
-        """Whether the answer is within the `tolerance` of the best, with a probability of at least 95%."""
+        """Whether the answer is within the `tolerance` of the best, with a probability of at least 99%."""
         with self._lock:
             if self._tolerance is None or not self.count or not self._design_is_done(self._space):
                 return False
-            return self.result().probability_within(self._tolerance) >= CONFIDENCE
+            return self.result().probability_within(self._tolerance) >= _SURE
 
     @property
     def pending(self) -> list[Point]:

@@ -56,7 +56,7 @@ def minimize(
         Rules that no point may break: linear text such as `"a + b <= 1"`, or a function that says whether a
         point is allowed.
     tolerance : float, optional
-        Stop early once the answer is within this of the best there is, with a probability of 95%. It is in
+        Stop early once the answer is within this of the best there is, with a probability of 99%. It is in
         the units of `f`.
     method : str or Method
         `"robust"`, `"q-ucb"`, `"q-ei"`, `"gp-ucb"`, `"gp-ei"`, `"tp-ei"`, `"trunc-mean"`, `"random"`, or a
