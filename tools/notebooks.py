@@ -10,6 +10,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+# These folders return to the chapters' topics, so their pages need names of their own.
+PAGE_PREFIXES = {"guides": "guide_", "reference": "reference_", "7_benchmarks": "benchmark_"}
 Definition = ast.FunctionDef | ast.ClassDef
 
 
@@ -41,8 +43,7 @@ def public_definitions(parent: ast.Module | ast.ClassDef) -> list[Definition]:
 def page_name(name: str) -> str:
     """The name on the site of the notebook at this path under nbs/. The site has no folders or numbers."""
     path = PurePosixPath(name)
-    prefix = {"guides": "guide_", "reference": "reference_"}.get(path.parent.name, "")
-    return prefix + re.sub(r"^\d+_", "", path.name)
+    return PAGE_PREFIXES.get(path.parent.name, "") + re.sub(r"^\d+_", "", path.name)
 
 
 @dataclass(frozen=True)
