@@ -19,7 +19,7 @@ from ..runs.result import Result
 # %% auto #0
 __all__ = ['run_demo']
 
-# %% ../../nbs/6_experiments/05_demo.ipynb #b73aeb7e
+# %% ../../nbs/6_experiments/05_demo.ipynb #34b77e7b
 _TASK = Beamformer(impulsive=True)
 _METHODS = {"q-ED-BO": "q-ucb", "robust": "robust"}
 
@@ -33,7 +33,7 @@ def _draw_progress(ax: Axes, results: dict[str, Result], best: float) -> None:
         ax.step(count, visited, colour, where="post", label=label)
         ax.plot(count[-1] + 4, _TASK.true_values(result.x), "*", color=colour, markersize=11)
     ax.axhline(best, color="k", linestyle=":", label="best attainable")
-    ax.set(xlabel="reading (dots: the meter; lines: best true value so far; stars: the answers)")
+    ax.set(xlabel="observation (dots: the meter; lines: best true value so far; stars: the answers)")
     ax.set(ylabel="SINR (dB)", ylim=(-15, 25))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
 

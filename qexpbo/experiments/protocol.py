@@ -25,8 +25,8 @@ from ..model.fitting import LBFGS
 from ..runs.sweep import Row, forget, sweep
 
 # %% auto #0
-__all__ = ['TASKS', 'REGIMES', 'PAPER_METHODS', 'BASELINES', 'RECOMMENDED', 'METHODS', 'run_one', 'list_jobs', 'run_jobs',
-           'refresh']
+__all__ = ['TASKS', 'REGIMES', 'PAPER_METHODS', 'BASELINES', 'RECOMMENDED', 'METHODS', 'score_run', 'run_one', 'list_jobs',
+           'run_jobs', 'refresh']
 
 # %% ../../nbs/6_experiments/06_protocol.ipynb #6d0b58c0
 TASKS: dict[str, type[Task]] = {"MVDR": Beamformer, "NLMS": AdaptiveFilter}
@@ -43,14 +43,10 @@ BASELINES = ("GP-UCB", "GP-EI", "TP-EI", "TruncMean")
 RECOMMENDED = ("q-UCB (q=1.5)", "q-EI (q=1.5)")  # by the paper
 METHODS = (*PAPER_METHODS, "random", "robust")
 
-# %% ../../nbs/6_experiments/06_protocol.ipynb #b720cdc1
-def run_one(task: str, regime: str, method: str, fitter: str, seed: int, *, budget: int = 105) -> Row:
-    """Tune one task once, and score the run. `fitter` is "default" or "L-BFGS"."""
-    chosen: str | Method[Any] = PAPER_METHODS.get(method, method)
-    if fitter == "L-BFGS":
-        chosen = replace(PAPER_METHODS[method], fitter=LBFGS())
-    instrument = TASKS[task](impulsive=regime == "impulsive")
-    result = instrument.tune(chosen, budget=budget, seed=seed)
+# %% ../../nbs/6_experiments/06_protocol.ipynb #1c17b92d
+def score_run(instrument: Task, method: str | Method[Any], seed: int, budget: int) -> Row:
+    """Tune `instrument` once with `method`, and score the run by the true values."""
+    result = instrument.tune(method, budget=budget, seed=seed)
     *truth, returned = instrument.true_values([*result.xs, result.x]).round(3).tolist()
     rises = np.flatnonzero(np.diff(np.maximum.accumulate(truth), prepend=-np.inf) > 0)
     return {
@@ -60,6 +56,14 @@ def run_one(task: str, regime: str, method: str, fitter: str, seed: int, *, budg
         "records": [[int(index) + 1, truth[index]] for index in rises],
         "opening": truth[:10],
     }
+
+
+def run_one(task: str, regime: str, method: str, fitter: str, seed: int, *, budget: int = 105) -> Row:
+    """Score one run on the uncalibrated simulators. `fitter` is "default" or "L-BFGS"."""
+    chosen: str | Method[Any] = PAPER_METHODS.get(method, method)
+    if fitter == "L-BFGS":
+        chosen = replace(PAPER_METHODS[method], fitter=LBFGS())
+    return score_run(TASKS[task](impulsive=regime == "impulsive"), chosen, seed, budget)
 
 # %% ../../nbs/6_experiments/06_protocol.ipynb #bb92b522
 def list_jobs(seeds: int = 10, *, extended: bool = False) -> list[Row]:

@@ -22,39 +22,54 @@ from ..runs.run import maximize
 # %% auto #0
 __all__ = ['meter', 'Task', 'draw_slices']
 
-# %% ../../nbs/6_experiments/01_tasks.ipynb #585f1721
-def meter(value: float, spike_rate: float, rng: np.random.Generator) -> float:
-    """`value` in dB with 0.35 dB of noise and, at `spike_rate`, a Cauchy spike of scale 5 dB."""
-    noise, spike, ticket = 0.35 * rng.standard_normal(), 5 * rng.standard_cauchy(), rng.random()
+# %% ../../nbs/6_experiments/01_tasks.ipynb #838d233e
+def meter(value: float, spike_rate: float, rng: np.random.Generator, spike_scale: float = 5) -> float:
+    """What a noisy meter shows.
+
+    Parameters
+    ----------
+    value : float
+        The quantity being measured, in dB. The meter adds 0.35 dB of Gaussian noise to it.
+    spike_rate : float
+        The chance that it adds a Cauchy spike too.
+    rng : numpy.random.Generator
+        The source of the errors. Every call uses three of its numbers.
+    spike_scale : float
+        The scale of a spike, in dB.
+
+    Returns
+    -------
+    float
+        The observation.
+    """
+    noise, spike, ticket = 0.35 * rng.standard_normal(), spike_scale * rng.standard_cauchy(), rng.random()
     return float(value + noise + spike * (ticket < spike_rate))
 
-# %% ../../nbs/6_experiments/01_tasks.ipynb #0a96b9b1
+# %% ../../nbs/6_experiments/01_tasks.ipynb #32b87281
 @dataclass(frozen=True)
 class Task(ABC):
-    """A simulated instrument: a box of settings to maximize over, with noisy readings and a known truth.
+    """A box of settings to maximize over, with noisy observations and a known truth, both in dB.
 
-    Subclass it. Give the knobs' `names` and `bounds` as class attributes, and write `read` and
-    `true_values`. The paper's tasks give both in dB.
+    A subclass sets `names` and `bounds`, one for each knob, and defines `read` and `true_values`.
 
     Parameters
     ----------
     impulsive : bool
-        Whether the task runs in its regime with outliers.
+        Whether the observations suffer outliers.
 
     Examples
     --------
+    >>> from qexpbo.experiments.tasks import Task, meter
     >>> class Hill(Task):
-    ...     names, bounds = ("angle",), ((0, 1),)
+    ...     names, bounds = ("gain",), ((0, 1),)
     ...
     ...     def true_values(self, settings):
-    ...         return -50 * (np.atleast_2d(settings)[:, 0] - 0.4) ** 2
+    ...         return -40 * (np.atleast_2d(settings)[:, 0] - 0.3) ** 2
     ...
     ...     def read(self, setting, rng):
-    ...         spike = 20 * (self.impulsive and rng.random() < 0.1)
-    ...         return self.true_values(setting)[0] + rng.normal(0, 0.1) + spike
-    >>> result = Hill(impulsive=True).tune("robust", budget=25)
-    >>> print(f"{result.x[0]:.1f}")
-    0.4
+    ...         return meter(self.true_values(setting)[0], 0.1 * self.impulsive, rng)
+    >>> len(Hill(impulsive=True).tune("q-ei", budget=8).ys)
+    8
     """
 
     impulsive: bool
@@ -64,56 +79,60 @@ class Task(ABC):
 
     @abstractmethod
     def read(self, setting: ArrayLike, rng: np.random.Generator) -> float:
-        """What the meter shows for one fresh run.
+        """Observe one setting.
 
         Parameters
         ----------
         setting : array_like
-            One value for each knob.
+            A number for each knob.
         rng : numpy.random.Generator
-            The only source of randomness to use.
+            The source of the noise. Use the same numbers from it whatever the setting.
 
         Returns
         -------
         float
-            The reading, with its noise and any outlier.
+            What the meter shows.
         """
 
     @abstractmethod
     def true_values(self, settings: ArrayLike) -> Array:
-        """What each row of settings is worth on average.
+        """Look up what settings are worth on average.
 
         Parameters
         ----------
         settings : array_like
-            A row for each setting, with a column for each knob.
+            A row for each setting, or a single setting.
 
         Returns
         -------
-        ndarray
-            One value for each row.
+        numpy.ndarray
+            A true value for each row.
         """
 
     def tune(self, method: str | Method[Any], *, budget: int = 105, seed: int = 0) -> Result:
-        """Maximize the readings.
+        """Maximize the observations.
 
         Parameters
         ----------
         method : str or Method
-            As for `maximize`.
+            The method, as for `maximize`.
         budget : int
-            The number of readings. The paper takes five, and then a hundred more.
+            How many observations to make, the initial design included.
         seed : int
             Fixes both the optimizer and the simulator.
 
         Returns
         -------
         Result
-            The answer, with every reading.
+            The run.
+
+        Raises
+        ------
+        ValueError
+            If the seed is negative, or `maximize` refuses the method or the budget.
         """
-        rng = np.random.default_rng(
-            [check_count("seed", seed, least=0), 0x3E7E2]
-        )  # apart from the optimizer's
+        check_count("seed", seed, least=0)
+        rng = np.random.default_rng([seed, 0x3E7E2])  # a stream apart from the optimizer's
         return maximize(
             lambda x: self.read(x, rng), self.bounds, budget=budget, method=method, seed=seed, progress=False
         )
@@ -126,11 +145,11 @@ class Task(ABC):
             )
         return rows
 
-# %% ../../nbs/6_experiments/01_tasks.ipynb #0988a966
+# %% ../../nbs/6_experiments/01_tasks.ipynb #7d4ad79c
 def draw_slices(
     tasks: Sequence[Task], centres: Sequence[Array], rng: np.random.Generator, **style: Any
 ) -> None:
-    """Draw each task's true value along each knob through its centre, and readings of the last task."""
+    """Draw each task's true value along each knob through its centre, and observations of the last task."""
     import matplotlib.pyplot as plt
 
     names, bounds = tasks[0].names, tasks[0].bounds
