@@ -65,7 +65,7 @@ def run_one(task: str, regime: str, method: str, fitter: str, seed: int, *, budg
         chosen = replace(PAPER_METHODS[method], fitter=LBFGS())
     return score_run(TASKS[task](impulsive=regime == "impulsive"), chosen, seed, budget)
 
-# %% ../../nbs/6_experiments/06_protocol.ipynb #bb92b522
+# %% ../../nbs/6_experiments/06_protocol.ipynb #88d2058f
 def list_jobs(seeds: int = 10, *, extended: bool = False) -> list[Row]:
     """The study's runs, as arguments for `run_one`."""
     check_count("seeds", seeds)
@@ -81,7 +81,7 @@ def run_jobs(
     jobs: Iterable[Row], path: str | os.PathLike[str], *, budget: int = 105, workers: int = 1
 ) -> list[Row]:
     """Run those of `jobs` that the file at `path` lacks, and return a row for each."""
-    check_count("budget", budget, least=6)  # five starts and a query
+    check_count("budget", budget, least=6)  # the initial design and one query
     # Raise `protocol` whenever a simulator or a score changes, so that old runs are not mixed with new.
     settings = {"budget": budget, "protocol": 1}
     return sweep(partial(run_one, budget=budget), jobs, path, settings=settings, workers=workers)
