@@ -44,7 +44,12 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
         from qexpbo.experiments.study import reproduce
 
         return reproduce(
-            options.seeds, options.budget, options.workers, options.out, extended=options.extended
+            options.seeds,
+            options.budget,
+            options.workers,
+            options.out,
+            extended=options.extended,
+            calibrated=options.calibrated,
         )
 
     add = parser.add_argument
@@ -59,10 +64,13 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="processes (default: one a core)",
     )
-    add(
-        "--out", type=Path, default="qexpbo-study", metavar="DIR", help="where to save (default: %(default)s)"
-    )
+    add("--out", type=Path, metavar="DIR", help="where to save (default: qexpbo-study, or qexpbo-calibrated)")
     add("--extended", action="store_true", help="add the longer comparisons under impulsive noise")
+    add(
+        "--calibrated",
+        action="store_true",
+        help="use simulators on which the baselines score as in the paper",
+    )
     parser.set_defaults(run=run)
 
 # %% ../nbs/9_integrations/06_cli.ipynb #17a392f6

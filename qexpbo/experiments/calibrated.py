@@ -108,8 +108,16 @@ def run_calibrated_jobs(
     return sweep(partial(run_calibrated, budget=budget), jobs, path, settings=settings, workers=workers)
 
 # %% ../../nbs/6_experiments/09_calibrated.ipynb #8246451d
-_IMPULSIVE_SEEDS = {(1, "MVDR"): 20, (2, "MVDR"): 20, (1, "NLMS"): 40, (2, "NLMS"): 20}
-_OTHER_FIT_SEEDS = {"MVDR": 20, "NLMS": 10}  # fewer on the filter, which has little room
+# Under outliers. These give 90% power at the paper's gain, going by the scatter of the first 20 or 30 seeds.
+_IMPULSIVE_SEEDS = {
+    (1, "MVDR"): {"default": 20, "fixed scale": 20, "cold start": 20},
+    (2, "MVDR"): {"default": 20, "fixed scale": 20, "cold start": 20},
+    (1, "NLMS"): {"default": 70, "fixed scale": 50, "cold start": 30},
+    (2, "NLMS"): {"default": 40, "fixed scale": 60, "cold start": 60},
+}
+# Here q = 1.5 was ahead after 30 seeds, so these fits have 30 more, and the controls.
+_CONTROLLED = (2, "NLMS"), ("fixed scale", "cold start")
+_DEFAULT_METHOD_SEEDS = 20  # enough for its differences of several dB in the point returned
 _JOB = ("variant", "task", "regime", "method", "fitter", "seed")
 
 
@@ -129,12 +137,15 @@ def list_calibrated_jobs(seeds: int = 10, *, extended: bool = False) -> list[Row
         if key[0] == 1 or extended:
             add(key, regime, METHODS, seeds)
     if extended:
-        for key, count in _IMPULSIVE_SEEDS.items():
-            add(key, "impulsive", (*BASELINES, *RECOMMENDED, "random"), count)
-        for (task, count), fit in product(_OTHER_FIT_SEEDS.items(), ("fixed scale", "cold start")):
-            add((1, task), "impulsive", ("GP-UCB", "GP-EI", *RECOMMENDED), count, fit)
+        for key, counts in _IMPULSIVE_SEEDS.items():
+            add(key, "impulsive", (*BASELINES, "random"), counts["default"])
+            add(key, "impulsive", ["robust"], _DEFAULT_METHOD_SEEDS)
+            for fit, count in counts.items():
+                add(key, "impulsive", ("GP-UCB", "GP-EI", *RECOMMENDED), count, fit)
+        key, fits = _CONTROLLED
+        for fit in fits:
+            add(key, "impulsive", CONTROLS, _IMPULSIVE_SEEDS[key][fit], fit)
         add((1, "NLMS"), "clean", BASELINES, 20)  # ten seeds left the fit to the paper in doubt
-        # CONTROLS
     return [dict(zip(_JOB, run, strict=True)) for run in sorted(dict.fromkeys(runs), key=lambda run: run[-1])]
 
 # %% ../../nbs/6_experiments/09_calibrated.ipynb #6d6e0721

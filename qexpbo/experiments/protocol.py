@@ -25,8 +25,8 @@ from ..model.fitting import LBFGS
 from ..runs.sweep import Row, forget, sweep
 
 # %% auto #0
-__all__ = ['TASKS', 'REGIMES', 'PAPER_METHODS', 'BASELINES', 'RECOMMENDED', 'METHODS', 'score_run', 'run_one', 'list_jobs',
-           'run_jobs', 'refresh']
+__all__ = ['TASKS', 'REGIMES', 'PAPER_METHODS', 'BASELINES', 'RECOMMENDED', 'CLAIMED_GAIN', 'METHODS', 'score_run', 'run_one',
+           'list_jobs', 'run_jobs', 'refresh']
 
 # %% ../../nbs/6_experiments/06_protocol.ipynb #6d0b58c0
 TASKS: dict[str, type[Task]] = {"MVDR": Beamformer, "NLMS": AdaptiveFilter}
@@ -41,6 +41,7 @@ PAPER_METHODS: dict[str, PlainMethod] = {
 }
 BASELINES = ("GP-UCB", "GP-EI", "TP-EI", "TruncMean")
 RECOMMENDED = ("q-UCB (q=1.5)", "q-EI (q=1.5)")  # by the paper
+CLAIMED_GAIN = {"MVDR": 0.7, "NLMS": 1.1}  # of those over the strongest baseline under outliers, in dB
 METHODS = (*PAPER_METHODS, "random", "robust")
 
 # %% ../../nbs/6_experiments/06_protocol.ipynb #1c17b92d
