@@ -103,7 +103,8 @@ def html_table_one(runs: pd.DataFrame) -> str:
 
 def markdown_table(table: pd.DataFrame) -> str:
     """A data frame of text or numbers as a Markdown table, with its index as the first column."""
-    rows = [[table.index.name or "", *table.columns], ["---"] * (table.shape[1] + 1), *table.itertuples()]
+    head = [table.index.name or "", *table.columns]
+    rows: list[Sequence[object]] = [head, ["---"] * len(head), *table.itertuples()]
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 # %% ../../nbs/6_experiments/07_analysis.ipynb #b0f0d7df

@@ -54,7 +54,8 @@ class Implementation:
         if varied is None:
             raise ValueError(f"method is {method!r}; use QUCB or QEI, or, without gaussian_mean, a baseline.")
         arguments: dict[str, Any] = {field.name: getattr(method, field.name) for field in fields(method)}
-        return varied(**arguments | {"fitter": self.fitter}, implementation=self)
+        arguments.update(fitter=self.fitter, implementation=self)
+        return varied(**arguments)
 
 # %% ../../nbs/6_experiments/08_implementations.ipynb #641de0c2
 _FIRST_STEP, _EFFORT, _TOLERANCE = 0.1, 15, 1e-5  # a climb as in the package's own search
@@ -113,11 +114,13 @@ class _Varied(PlainMethod):
         return np.asarray(end[0] if apart(end, readings.tried)[0] else start)
 
 
-def _combine(mixin: type[_Varied], method: type[PlainMethod]) -> type[_Varied]:
+def _combine(mixin: type, method: type) -> type[_Varied]:
     return dataclass(frozen=True, kw_only=True)(type(method.__name__, (mixin, method), {}))
 
 
-_VARIED = {method: _combine(_Varied, method) for method in (QUCB, QEI, TPEI, TruncMean)}
+_VARIED: dict[type, type[_Varied]] = {
+    method: _combine(_Varied, method) for method in (QUCB, QEI, TPEI, TruncMean)
+}
 
 # %% ../../nbs/6_experiments/08_implementations.ipynb #75825bb0
 _PROBES = 64  # random points over which the widths are averaged
@@ -148,4 +151,4 @@ class _Matched(_Varied):
         return _MatchedModel(posterior, gp.theta, gp.centre, gp.spread, q_model.reach, q_model)
 
 
-_CONTROLS = {method: _combine(_Matched, method) for method in (QUCB, QEI)}
+_CONTROLS: dict[type, type[_Varied]] = {method: _combine(_Matched, method) for method in (QUCB, QEI)}

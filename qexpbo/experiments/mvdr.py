@@ -67,7 +67,8 @@ def _draw(
     )
     bursts = np.sqrt(_POWERS[1]) * _gaussian(rng, count, _SENSORS)
     cauchy = rng.standard_cauchy((count, _SENSORS, 2)).view(np.complex128)[..., 0]
-    return clean, gain * np.where(rng.random((count, 1)) < 0.5, bursts, cauchy), rng.random(count)
+    outliers = np.asarray(gain * np.where(rng.random((count, 1)) < 0.5, bursts, cauchy), np.complex128)
+    return clean, outliers, rng.random(count)
 
 
 def _decompose(clean: _Complex, outliers: _Complex, tickets: Array, rate: float) -> tuple[Array, _Complex]:

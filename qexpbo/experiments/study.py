@@ -24,15 +24,14 @@ from qexpbo.experiments.analysis import (
 from .calibrated import list_calibrated_jobs, run_calibrated_jobs, store_calibrated
 from qexpbo.experiments.protocol import (
     BASELINES,
-    METHODS,
     PAPER_METHODS,
     RECOMMENDED,
     REGIMES,
     TASKS,
     list_jobs,
+    refresh,
     run_jobs,
 )
-from ..runs.sweep import forget
 
 # %% auto #0
 __all__ = ['comparisons', 'table_one', 'reproduce', 'refresh_stored']
@@ -156,12 +155,5 @@ def reproduce(
 # %% ../../nbs/6_experiments/11_study.ipynb #7d6e2dfa
 def refresh_stored(folder: str | os.PathLike[str], *methods: str, workers: int = 1) -> None:
     """Redo these methods' runs in both studies stored in `folder`, and add any that are missing."""
-    if unknown := [method for method in methods if method not in METHODS]:
-        raise ValueError(f"method is {unknown[0]!r}; use one of {', '.join(map(repr, METHODS))}.")
-    path = Path(folder) / "study.jsonl"
-    for method in methods:
-        forget(path, method=method)
+    refresh(Path(folder) / "study.jsonl", *methods, workers=workers)
     store_calibrated(folder, *methods, workers=workers)
-    # The extra seeds are there to compare the paper's methods, so the default method goes without.
-    longer = [job for job in list_jobs(extended=True) if job["method"] in (*PAPER_METHODS, "random")]
-    run_jobs(list_jobs() + longer, path, workers=workers)
