@@ -113,9 +113,9 @@ _IMPULSIVE_SEEDS = {
     (1, "MVDR"): {"default": 20, "fixed scale": 20, "cold start": 20},
     (2, "MVDR"): {"default": 20, "fixed scale": 20, "cold start": 20},
     (1, "NLMS"): {"default": 70, "fixed scale": 50, "cold start": 30},
-    (2, "NLMS"): {"default": 40, "fixed scale": 60, "cold start": 60},
+    (2, "NLMS"): {"default": 40, "fixed scale": 50, "cold start": 50},
 }
-# Here q = 1.5 was ahead after 30 seeds, so these fits have 30 more, and the controls.
+# Here q = 1.5 was ahead after 30 seeds, so these fits have 20 more, and the controls.
 _CONTROLLED = (2, "NLMS"), ("fixed scale", "cold start")
 _DEFAULT_METHOD_SEEDS = 20  # enough for its differences of several dB in the point returned
 _JOB = ("variant", "task", "regime", "method", "fitter", "seed")
