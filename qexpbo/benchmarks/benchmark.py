@@ -61,6 +61,7 @@ _SCALING = [
     *(_job("optuna-tpe", known) for known in (300, 1000, 3000)),
     *(_job("botorch-gp", known) for known in (100, 300)),
     *(_job("qexpbo", 3000, dim=dim) for dim in (6, 20)),
+    _job("qexpbo", 9980),  # the twenty suggestions bring it to the limit of 10,000
     *(_job("qexpbo", 100, asked=10, candidates=count) for count in (10_000, 100_000)),
 ]
 _PROFILES = [_job("qexpbo", 0, asked=100), _job("qexpbo", 300), _job("qexpbo", 1000)]
@@ -152,15 +153,17 @@ def targets(cost: pd.DataFrame, footprint: pd.DataFrame) -> pd.DataFrame:
 
     loading = footprint.set_index("contender").seconds
     floors = [
-        ("100 readings: times as fast as optuna-gp", faster("optuna-gp", 0), 5),
+        ("100 readings: times as fast as optuna-gp", faster("optuna-gp", 0), 10),
         ("100 readings: times as fast as botorch-gp", faster("botorch-gp", 0), 20),
-        ("20 more after 300: times as fast as optuna-gp", faster("optuna-gp", 300), 5),
-        ("20 more after 1,000: times as fast as optuna-gp", faster("optuna-gp", 1000), 5),
+        ("20 more after 300: times as fast as optuna-gp", faster("optuna-gp", 300), 15),
+        ("20 more after 1,000: times as fast as optuna-gp", faster("optuna-gp", 1000), 30),
     ]
     growth = ours("megabytes", 100, candidates=100_000) - ours("megabytes", 100, candidates=10_000)
     ceilings = [
         ("3,000 readings in 20 dimensions: peak MB", ours("megabytes", 3000, dim=20), 1000),
         ("the same: seconds a suggestion, once fitted", ours("later", 3000, dim=20), 1),
+        ("10,000 readings: peak MB", ours("megabytes", 9980), 1000),
+        ("the same: time as a multiple of 3,000's", ours("seconds", 9980) / ours("seconds", 3000), 3.4),
         ("100,000 candidates: seconds a suggestion", ours("later", 100, candidates=100_000), 1),
         ("the same: MB more than for 10,000", growth, 100),
         ("import: time as a multiple of its SciPy modules'", loading["qexpbo"] / loading["scipy"], 1.25),

@@ -27,7 +27,6 @@ VARIANTS: dict[str, Method[Any]] = {
     "no warp": Robust(warp=False),
     "no repeats": Robust(repeats=False),
     "q = 2": Robust(q=2),
-    "q = 1.5": Robust(q=1.5),
     "q = 1": Robust(q=1),
 }
 
