@@ -175,6 +175,22 @@ def test_a_method_a_kernel_and_a_task_of_ones_own():
     assert qb.Robust().propose(model, readings, UnitCube(1), rng).shape == (1,)
 
 
+def test_a_fitter_of_ones_own():
+    from qexpbo.model.likelihoods import Evidence
+
+    gains = []
+
+    def one_step(evidence, theta, rng):
+        assert isinstance(evidence, Evidence)
+        cost, gradient = evidence.cost_and_gradient(theta)
+        better = np.clip(theta - 1e-3 * gradient, *evidence.bounds)
+        gains.append(cost - evidence.cost(better))
+        return better
+
+    qb.minimize(bowl, BOX, budget=8, method=qb.QEI(fitter=one_step), seed=0)
+    assert min(gains) > 0
+
+
 def test_optuna():
     optuna = pytest.importorskip("optuna")
     from qexpbo.integrations.optuna import QExpSampler

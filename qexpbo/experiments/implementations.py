@@ -17,7 +17,7 @@ from ..methods.baselines import TPEI, TruncMean
 from ..methods.choosing import apart
 from ..methods.paper import QEI, QUCB, PlainMethod, PlainModel, standardize
 from ..model.fitting import ZAP, Fitter, descend
-from ..model.likelihoods import Evidence, Likelihood, QExponential
+from ..model.likelihoods import Likelihood, MarginalLikelihood, QExponential
 from ..model.posterior import Posterior
 
 # %% auto #0
@@ -61,7 +61,7 @@ class Implementation:
 _FIRST_STEP, _EFFORT, _TOLERANCE = 0.1, 15, 1e-5  # a climb as in the package's own search
 
 
-class _UnitScale(Evidence):
+class _UnitScale(MarginalLikelihood):
     """The marginal likelihood with the log signal variance held at zero."""
 
     @property
@@ -70,8 +70,8 @@ class _UnitScale(Evidence):
         bounds[:, -2] = 0
         return bounds
 
-    def cost(self, theta: Array) -> float:
-        return super().cost(np.append(theta[:-2], [0, theta[-1]]))
+    def negative_log(self, theta: Array) -> float:
+        return super().negative_log(np.append(theta[:-2], [0, theta[-1]]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,11 +89,11 @@ class _Varied(PlainMethod):
     ) -> PlainModel:
         how = self.implementation
         y, centre, spread = standardize(y) if how.standardized else (y, 0.0, 1.0)
-        evidence = (_UnitScale if how.fixed_scale else Evidence)(likelihood, self.kernel, x, y)
-        theta = previous.theta if how.warm and previous is not None else evidence.start
+        marginal = (_UnitScale if how.fixed_scale else MarginalLikelihood)(likelihood, self.kernel, x, y)
+        theta = previous.theta if how.warm and previous is not None else marginal.start
         if y.any():
-            theta = self.fitter(evidence, theta, rng)
-        posterior = Posterior.of(evidence.prior(theta), x, y)
+            theta = self.fitter(marginal, theta, rng)
+        posterior = Posterior.of(marginal.prior(theta), x, y)
         return PlainModel(posterior, theta, centre, spread, special.ndtri(0.975) ** (2 / q))
 
     def propose(

@@ -12,7 +12,7 @@ import numpy as np
 from ..maths.checks import Array
 from .base import Domain, Readings, Recommendation
 from .local_search import REPEATABLE, pessimistic
-from .search import bound_score, search
+from .search import search, upper_confidence_bound
 from ..model.robust import RobustModel
 from ..model.warping import Warp
 
@@ -65,7 +65,7 @@ def recommend(model: RobustModel, readings: Readings, domain: Domain) -> Recomme
     if not len(readings.failed) or not len(points):
         found = search(
             pessimistic(model.posterior),
-            bound_score(-_CAUTION_UNMEASURED),
+            upper_confidence_bound(-_CAUTION_UNMEASURED),
             domain,
             lambda at: model.designs.find(at) < 0 if len(points) else np.ones(len(at), dtype=bool),
             np.random.default_rng(0),

@@ -14,9 +14,9 @@ from scipy import special
 from ..maths.checks import Array, check_number
 from .base import Domain, Readings
 from .paper import PlainMethod, PlainModel
-from .search import bound_score, improvement_score
+from .search import log_ei, upper_confidence_bound
 from ..model.likelihoods import QExponential, StudentT
-from ..model.posterior import Score
+from ..model.posterior import AcquisitionFormula
 
 # %% auto #0
 __all__ = ['log_t_improvement', 'TPEI', 'truncate', 'TruncMean']
@@ -81,8 +81,8 @@ class TPEI(PlainMethod):
         prior = replace(posterior.prior, signal=posterior.prior.signal * (self.nu + r - 2) / nu)
         return replace(model, posterior=replace(posterior, prior=prior), reach=special.stdtrit(nu, 0.975))
 
-    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
-        return improvement_score(best, lambda d: log_t_improvement(d, self.nu + len(model.posterior.y)))
+    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> AcquisitionFormula:
+        return log_ei(best, lambda d: log_t_improvement(d, self.nu + len(model.posterior.y)))
 
 # %% ../../nbs/3_methods/05_baselines.ipynb #2ef1421c
 def truncate(y: Array, starts: int) -> Array:
@@ -126,6 +126,8 @@ class TruncMean(PlainMethod):
     def fit(self, readings: Readings, previous: PlainModel | None, rng: np.random.Generator) -> PlainModel:
         return self._fit(QExponential(2), 2, readings.x, truncate(readings.y, self.starts), previous, rng)
 
-    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
+    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> AcquisitionFormula:
         t = len(model.posterior.y)
-        return bound_score(math.sqrt(model.posterior.prior.noise_ratio) + t**0.25 * math.sqrt(math.log(t)))
+        return upper_confidence_bound(
+            math.sqrt(model.posterior.prior.noise_ratio) + t**0.25 * math.sqrt(math.log(t))
+        )

@@ -14,8 +14,8 @@ from .base import Domain, Readings
 from .search import Acquisition, PosteriorAcquisition, maximize_acquisition
 from ..model.fitting import descend
 from ..model.kernels import matern52, squared_distances
-from ..model.likelihoods import Evidence, QExponential
-from ..model.posterior import Posterior, Score
+from ..model.likelihoods import MarginalLikelihood, QExponential
+from ..model.posterior import AcquisitionFormula, Posterior
 
 # %% auto #0
 __all__ = ['apart', 'likely_to_work', 'believe_pending', 'choose_by', 'choose']
@@ -42,11 +42,11 @@ def likely_to_work(readings: Readings, rng: np.random.Generator) -> Callable[[Ar
     worked = (np.arange(len(x)) < len(readings.x)).astype(float)
     rate, spread = worked.mean(), worked.std()
     labels, order = (worked - rate) / spread, rng.permutation(len(x))
-    evidence = Evidence(QExponential(2), matern52, x[order[:_FITTED]], labels[order[:_FITTED]])
-    bounds = evidence.bounds
+    marginal = MarginalLikelihood(QExponential(2), matern52, x[order[:_FITTED]], labels[order[:_FITTED]])
+    bounds = marginal.bounds
     bounds[0, :-2], bounds[0, -2:] = np.log(_LEAST_LENGTHSCALE), np.log(_LEAST_VARIANCES)
-    theta, _ = descend(evidence.cost_and_gradient, evidence.start, bounds, _FIT_STEPS, _FIT_TOLERANCE)
-    model = Posterior.of(evidence.prior(theta), x[order[:_CONDITIONED]], labels[order[:_CONDITIONED]])
+    theta, _ = descend(marginal.negative_log_and_gradient, marginal.start, bounds, _FIT_STEPS, _FIT_TOLERANCE)
+    model = Posterior.of(marginal.prior(theta), x[order[:_CONDITIONED]], labels[order[:_CONDITIONED]])
     least = _LEAST_SUCCESS * min(1, rate + spread * model.fitted().max())
     return lambda points: rate + spread * model.predict(points)[0] >= least
 
@@ -112,7 +112,7 @@ def choose_by(
 # %% ../../nbs/3_methods/03_choosing.ipynb #30c4a9e9
 def choose(
     posterior: Posterior,
-    score_given: Callable[[float], Score],
+    score_given: Callable[[float], AcquisitionFormula],
     readings: Readings,
     domain: Domain,
     rng: np.random.Generator,

@@ -12,7 +12,7 @@ import numpy as np
 from ..maths.checks import Array
 from .base import Domain, Readings
 from .choosing import believe_pending, choose_by
-from .search import PosteriorAcquisition, q_improvement_score
+from .search import PosteriorAcquisition, log_q_ei
 from ..model.posterior import Posterior
 from ..model.robust import RobustModel
 from ..model.warped import Sites, first_guess, fit_trend
@@ -76,6 +76,6 @@ def propose_nearby(
     posterior, _ = believe_pending(replace(posterior, prior=prior, x=sites.x[nearest]), readings.pending)
 
     half_widths = distances[len(distances) // 2] * shape
-    region = _TrustRegion(posterior, q_improvement_score(posterior.fitted().max(), 2), centre, half_widths)
+    region = _TrustRegion(posterior, log_q_ei(posterior.fitted().max(), 2), centre, half_widths)
     steps = rng.uniform(-1, 1, (_GUESSES, dim)) * rng.random((_GUESSES, 1)) * half_widths
     return choose_by(region, readings, domain, rng, _EFFORT, domain.snap(centre + steps))

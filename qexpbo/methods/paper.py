@@ -15,11 +15,11 @@ from ..maths.checks import Array, Mask, check_count, check_number
 from ..maths.ucb import confidence_width
 from .base import Domain, Method, Readings
 from .choosing import choose
-from .search import bound_score, q_improvement_score
+from .search import log_q_ei, upper_confidence_bound
 from ..model.fitting import ZAP, Fitter
 from ..model.kernels import Kernel, squared_exponential
-from ..model.likelihoods import Evidence, Likelihood, QExponential
-from ..model.posterior import Posterior, Score
+from ..model.likelihoods import Likelihood, MarginalLikelihood, QExponential
+from ..model.posterior import AcquisitionFormula, Posterior
 
 # %% auto #0
 __all__ = ['standardize', 'PlainModel', 'PlainMethod', 'QUCB', 'QEI']
@@ -87,7 +87,7 @@ class PlainMethod(Method[PlainModel]):
         )
 
     @abstractmethod
-    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
+    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> AcquisitionFormula:
         """The acquisition function at this step, given the incumbent `best`, which is standardized."""
 
     def _fit(
@@ -100,11 +100,11 @@ class PlainMethod(Method[PlainModel]):
         rng: np.random.Generator,
     ) -> PlainModel:
         standard, centre, spread = standardize(y)
-        evidence = Evidence(likelihood, self.kernel, x, standard)
-        theta = evidence.start if previous is None else previous.theta
+        marginal = MarginalLikelihood(likelihood, self.kernel, x, standard)
+        theta = marginal.start if previous is None else previous.theta
         if standard.any():  # equal readings would send the scale to zero
-            theta = self.fitter(evidence, theta, rng)
-        posterior = Posterior.of(evidence.prior(theta), x, standard)
+            theta = self.fitter(marginal, theta, rng)
+        posterior = Posterior.of(marginal.prior(theta), x, standard)
         return PlainModel(posterior, theta, centre, spread, special.ndtri(0.975) ** (2 / q))
 
 # %% ../../nbs/3_methods/04_paper.ipynb #1b233b95
@@ -160,9 +160,9 @@ class QUCB(_QMethod):
         super().__post_init__()
         check_number("delta", self.delta, below=1)
 
-    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
+    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> AcquisitionFormula:
         size = _POINTS_IN_A_BOX if domain.size == np.inf else domain.size
-        return bound_score(float(confidence_width(step, size, self.delta, self.q)))
+        return upper_confidence_bound(float(confidence_width(step, size, self.delta, self.q)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,5 +194,5 @@ class QEI(_QMethod):
     0.3
     """
 
-    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> Score:
-        return q_improvement_score(best, self.q)
+    def score(self, model: PlainModel, best: float, step: int, domain: Domain) -> AcquisitionFormula:
+        return log_q_ei(best, self.q)

@@ -16,10 +16,10 @@ from .base import Domain, Goal, Method, Readings, Recommendation, Strategy
 from .choosing import choose
 from .local_search import REPEATABLE, pessimistic, propose_nearby
 from .replicates import worth_replicating
-from .search import q_improvement_score
+from .search import log_q_ei
 from .strategy import AnyGoal
 from ..model.kernels import Kernel, matern52
-from ..model.posterior import Posterior, Score
+from ..model.posterior import AcquisitionFormula, Posterior
 from ..model.robust import RobustModel
 from ..model.updating import LEAST_TRUST, Modeller
 
@@ -27,10 +27,10 @@ from ..model.updating import LEAST_TRUST, Modeller
 __all__ = ['discounted_improvement', 'Robust']
 
 # %% ../../nbs/3_methods/20_robust.ipynb #b558177f
-def discounted_improvement(model: RobustModel, best: float, power: float) -> Score:
+def discounted_improvement(model: RobustModel, best: float, power: float) -> AcquisitionFormula:
     """Log q-EI of a new design's true value over `best`, less `power` times the log discount."""
     improvement, noise, effect, shrink = (
-        q_improvement_score(best, model.q),
+        log_q_ei(best, model.q),
         model.noise,
         model.effect,
         model.shrink,

@@ -18,19 +18,19 @@ from ..maths.improvement import log_standard_improvement
 from .base import Domain
 from ..model.fitting import descend
 from ..model.kernels import squared_distances
-from ..model.posterior import Posterior, Score
+from ..model.posterior import AcquisitionFormula, Posterior
 
 # %% auto #0
-__all__ = ['bound_score', 'improvement_score', 'q_improvement_score', 'Acquisition', 'PosteriorAcquisition', 'RuledDomain',
+__all__ = ['upper_confidence_bound', 'log_ei', 'log_q_ei', 'Acquisition', 'PosteriorAcquisition', 'RuledDomain',
            'maximize_acquisition', 'search']
 
 # %% ../../nbs/3_methods/02_search.ipynb #c6bd0815
-def bound_score(width: float) -> Score:
+def upper_confidence_bound(width: float) -> AcquisitionFormula:
     """The mean plus `width` scales."""
     return lambda mean, scale: (mean + width * scale, np.ones_like(mean), np.full_like(scale, width))
 
 
-def improvement_score(best: float, log_standard: Callable[[Array], tuple[Array, Array]]) -> Score:
+def log_ei(best: float, log_standard: Callable[[Array], tuple[Array, Array]]) -> AcquisitionFormula:
     """The log expected improvement on `best`, given log h(d) and its slope for a predictive of scale one."""
 
     def score(mean: Array, scale: Array) -> tuple[Array, Array, Array]:
@@ -41,9 +41,9 @@ def improvement_score(best: float, log_standard: Callable[[Array], tuple[Array, 
     return score
 
 
-def q_improvement_score(best: float, q: float) -> Score:
+def log_q_ei(best: float, q: float) -> AcquisitionFormula:
     """Log q-EI over `best`."""
-    return improvement_score(best, lambda d: log_standard_improvement(d, q))
+    return log_ei(best, lambda d: log_standard_improvement(d, q))
 
 # %% ../../nbs/3_methods/02_search.ipynb #ed5d0e57
 class Acquisition(Protocol):
@@ -77,7 +77,7 @@ class PosteriorAcquisition:
     """The `Acquisition` that applies a `score` to the mean and scale of one `posterior`."""
 
     posterior: Posterior
-    score: Score
+    score: AcquisitionFormula
 
     @property
     def anchors(self) -> Array:
@@ -311,7 +311,7 @@ def maximize_acquisition(
 
 def search(
     posterior: Posterior,
-    score: Score,
+    score: AcquisitionFormula,
     domain: Domain,
     allowed: Callable[[Array], Mask],
     rng: np.random.Generator,

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import optimize
 
 from ..maths.checks import Array, check_count
-from .likelihoods import Evidence
+from .likelihoods import MarginalLikelihood
 
 # %% auto #0
 __all__ = ['Fitter', 'ZAP', 'descend', 'LBFGS']
 
 # %% ../../nbs/2_model/04_fitting.ipynb #fe92759e
-Fitter = Callable[[Evidence, Array, np.random.Generator], Array]
+Fitter = Callable[[MarginalLikelihood, Array, np.random.Generator], Array]
 
 
 def _zap_gains(t: int) -> tuple[float, float]:
@@ -52,11 +52,11 @@ class ZAP:
     def __post_init__(self) -> None:
         check_count("steps", self.steps)
 
-    def __call__(self, evidence: Evidence, theta: Array, rng: np.random.Generator) -> Array:
-        low, high = evidence.bounds
+    def __call__(self, marginal: MarginalLikelihood, theta: Array, rng: np.random.Generator) -> Array:
+        low, high = marginal.bounds
         for t, signs in enumerate(rng.choice([-1.0, 1.0], (self.steps, len(theta)))):
             gain, reach = _zap_gains(t)
-            rise = evidence.cost(theta + reach * signs) - evidence.cost(theta - reach * signs)
+            rise = marginal.negative_log(theta + reach * signs) - marginal.negative_log(theta - reach * signs)
             theta = np.minimum(np.maximum(theta - gain * rise / (2 * reach) * signs, low), high)
         return theta
 
@@ -90,9 +90,9 @@ class LBFGS:
     0.3
     """
 
-    def __call__(self, evidence: Evidence, theta: Array, rng: np.random.Generator) -> Array:
+    def __call__(self, marginal: MarginalLikelihood, theta: Array, rng: np.random.Generator) -> Array:
         fits = [
-            descend(evidence.cost_and_gradient, s, evidence.bounds, _EVALUATIONS, _TOLERANCE)
-            for s in (theta, evidence.start)
+            descend(marginal.negative_log_and_gradient, s, marginal.bounds, _EVALUATIONS, _TOLERANCE)
+            for s in (theta, marginal.start)
         ]
         return min(fits, key=lambda fit: fit[1])[0]

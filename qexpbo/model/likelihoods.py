@@ -17,7 +17,7 @@ from .kernels import Kernel, squared_distances
 from .posterior import Prior, cholesky
 
 # %% auto #0
-__all__ = ['Likelihood', 'QExponential', 'StudentT', 'Gram', 'Evidence']
+__all__ = ['Likelihood', 'Evidence', 'QExponential', 'StudentT', 'Gram', 'MarginalLikelihood']
 
 # %% ../../nbs/2_model/03_likelihoods.ipynb #e0c52793
 Likelihood = Callable[[float, int], tuple[float, float]]
@@ -89,7 +89,7 @@ _NOISE_RATIO = 0.1, 1e-6, 1e2
 
 
 @dataclass(frozen=True)
-class Evidence:
+class MarginalLikelihood:
     """The marginal likelihood of standardized observations, as a function of the log hyperparameters."""
 
     likelihood: Likelihood
@@ -111,11 +111,11 @@ class Evidence:
         """The hyperparameters that `theta` stands for."""
         return Prior(self.kernel, np.exp(theta[:-2]), math.exp(theta[-2]), math.exp(theta[-1]))
 
-    def cost(self, theta: Array) -> float:
+    def negative_log(self, theta: Array) -> float:
         """The negative log marginal likelihood, which a fitter minimizes."""
         return self._evaluate(theta)[0]
 
-    def cost_and_gradient(self, theta: Array) -> tuple[float, Array]:
+    def negative_log_and_gradient(self, theta: Array) -> tuple[float, Array]:
         """The negative log marginal likelihood and its gradient."""
         value, gram, weights, r, slope = self._evaluate(theta)
         by_lengthscales, by_noise = gram.gradient(
@@ -133,3 +133,9 @@ class Evidence:
         r = float(self.y @ weights) / prior.signal
         radial, slope = self.likelihood(r, len(self.y))
         return gram.half_log_det + len(self.y) / 2 * theta[-2] + radial, gram, weights, r, slope
+
+    # A fitter written for version 0.1.0 knows these earlier names, and the one below.
+    cost, cost_and_gradient = negative_log, negative_log_and_gradient
+
+
+Evidence = MarginalLikelihood

@@ -16,7 +16,7 @@ from ..maths.checks import Array
 from .kernels import Kernel, squared_distances
 
 # %% auto #0
-__all__ = ['Score', 'Prior', 'cholesky', 'Posterior']
+__all__ = ['AcquisitionFormula', 'Prior', 'cholesky', 'Posterior']
 
 # %% ../../nbs/2_model/02_posterior.ipynb #b7e1abb4
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def cholesky(gram: Array, noise_ratio: float | Array) -> Array:
 
 # %% ../../nbs/2_model/02_posterior.ipynb #10e4e320
 # From the mean and the scale: a value, and its derivatives with respect to each of them.
-Score = Callable[[Array, Array], tuple[Array, Array, Array]]
+AcquisitionFormula = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _LEAST_VARIANCE = 1e-14  # of the prior's; below this, 1 - |Wk|^2 is rounding error
 _BLOCK = 2**15  # kernel entries computed at a time, so that the work stays in the cache
@@ -112,13 +112,13 @@ class Posterior:
         unexplained = np.maximum(1 / precisions - self.noise_ratios, _LEAST_VARIANCE)
         return self.y - self.weights / precisions, self.prior.signal * unexplained
 
-    def apply(self, score: Score, points: Array) -> tuple[Array, Array]:
-        """A `score` of mean and scale at each point, and its gradient with respect to that point."""
+    def apply(self, formula: AcquisitionFormula, points: Array) -> tuple[Array, Array]:
+        """A `formula` of mean and scale at each point, and its gradient with respect to that point."""
         scaled = self.prior.scale(points)
         correlations, slopes = self.prior.kernel(squared_distances(scaled, self._scaled))
         whitened = self._whiten(correlations)
         mean, scale = self._moments(correlations, whitened)
-        value, by_mean, by_scale = score(mean, scale)
+        value, by_mean, by_scale = formula(mean, scale)
         solved = blas.dtrmm(1.0, self.whitener, whitened.T, lower=True, trans_a=True).T
         pull = slopes * (
             by_mean[:, None] * self.weights - (self.prior.signal * by_scale / scale)[:, None] * solved
