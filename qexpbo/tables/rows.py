@@ -64,10 +64,9 @@ def usable_rows(
         rows[number] = row
         faults = [f"being off the range of {quote(setting.name)}" for setting in outside]
         if faults := faults + [f"breaking {rule.text}" for rule in rules if not holds(rule, row)]:
+            waiting = lacks_number(cell) and not is_failure(cell)
             fate = (
-                "Without a result, and never suggested"
-                if lacks_number(cell)
-                else "Used but never recommended"
+                f"With no {quote(result.name)}, never suggested" if waiting else "Used but never recommended"
             )
             remarks.setdefault(f"{fate}, {faults[0]}", []).append(number)
         else:
