@@ -51,7 +51,7 @@ _SPACING = 4  # observations to wait for each replicate already taken, as errors
 def worth_replicating(model: RobustModel, readings: Readings, improvement: float) -> Array | None:
     """The design to measure again, if that beats a new point with this expected `improvement`."""
     designs = model.designs
-    worth = knowledge_gradients(model, designs.total(1.0 * readings.inside) > 0)
+    worth = knowledge_gradients(model, designs.total(readings.inside) > 0)
     wanted = worth > max(_DISCOUNT * improvement, _LEAST_WORTH * model.posterior.y.std())
     if not wanted.any():
         return None

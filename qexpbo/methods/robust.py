@@ -139,7 +139,7 @@ class Robust(Method[RobustModel]):
         self, model: RobustModel, readings: Readings, domain: Domain, rng: np.random.Generator
     ) -> Array:
         mean, sd = model.beliefs.by_design
-        legal = model.designs.total(1.0 * readings.inside) > 0
+        legal = model.designs.total(readings.inside) > 0
         incumbent = np.argmax(np.where(legal, mean - CAUTION * sd, -np.inf))
         last_of_cycle = (len(readings.y) + len(readings.pending)) % _CYCLE == _CYCLE - 1
         if (

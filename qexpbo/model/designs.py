@@ -97,7 +97,7 @@ class Designs:
     def medians(self) -> Array:
         """Each design's middle observation; the lower, if there are two."""
         order, begins = self._sorted
-        return self.y.take(order[begins + (self.counts - 1) // 2])
+        return np.asarray(self.y[order[begins + (self.counts - 1) // 2]])
 
     @cached_property
     def ruler(self) -> Warp:

@@ -68,7 +68,8 @@ class _Group:
     def log_agreement(self, noise: Array) -> Array:
         """The log density of their scatter round their own mean, for a row of each noise variance."""
         freedom = np.maximum(self.count - 1, 0)
-        return -0.5 * (self.squares / noise + freedom * np.log(2 * math.pi * noise) + self.log_scale)
+        deviance = self.squares / noise + freedom * np.log(2 * math.pi * noise) + self.log_scale
+        return np.asarray(-0.5 * deviance)
 
 
 def _log_student(u: Array, scale: float, nu: float) -> Array:

@@ -25,7 +25,7 @@ __all__ = ['Sites', 'first_guess', 'Hyperparameters', 'fit_trend']
 # %% ../../nbs/2_model/07_warped_fit.ipynb #dff2032e
 @dataclass(frozen=True)
 class Sites:
-    """What the trend is fitted to: a value `y` at each `x`, with the factor and the term of its noise ratio."""
+    """What the trend is fitted to: a value `y` at each `x`, with its noise ratio's factor and term."""
 
     x: Array
     y: Array
