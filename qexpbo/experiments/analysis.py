@@ -87,7 +87,7 @@ def side_by_side(summaries: dict[str, pd.DataFrame], task: str, regime: str) -> 
         }
         for label, summary in summaries.items()
     }
-    return pd.DataFrame(columns).reindex(METHODS).dropna(how="all").fillna("")
+    return pd.DataFrame(columns).reindex(METHODS).dropna(how="all").astype(object).fillna("")
 
 
 def html_table_one(runs: pd.DataFrame) -> str:
