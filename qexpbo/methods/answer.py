@@ -14,6 +14,7 @@ from .base import Domain, Readings, Recommendation
 from .local_search import REPEATABLE, pessimistic
 from .search import search, upper_confidence_bound
 from ..model.robust import RobustModel
+from ..model.updating import LEAST_TRUST
 from ..model.warping import Warp
 
 # %% auto #0
@@ -57,11 +58,22 @@ def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple
 # %% ../../nbs/3_methods/08_answer.ipynb #ba18c6a4
 CAUTION = 1.0  # standard deviations: a sure thing is preferred to a slightly better hope
 _CAUTION_UNMEASURED = 1.5  # a search over all points finds more false hopes than a choice among designs
+_CHECKED_PER_INPUT, _MORE_CHECKED = 2, 4  # one on each side along each input, and a few to spare
+
+
+def _overshoot(model: RobustModel, point: Array) -> float:
+    """How far the trend lies above real designs that it leaves out, on average near `point`."""
+    x = model.designs.x
+    distances = (((x - point) / model.posterior.prior.lengthscales) ** 2).sum(1)
+    near = np.argsort(distances)[: _CHECKED_PER_INPUT * len(point) + _MORE_CHECKED]
+    ignored = (model.beliefs.kinds.sum(1)[near] > 0.5) & (model.trust[near] < LEAST_TRUST)
+    excess = model.posterior.predict(x[near])[0] - model.beliefs.by_design[0][near]
+    return float(np.mean(ignored * np.maximum(excess, 0)))
 
 
 def recommend(model: RobustModel, readings: Readings, domain: Domain) -> Recommendation:
     """The legal point with the best cautious estimate, the mean to expect there, and its 95% interval."""
-    points = readings.x[readings.inside]
+    points, found = readings.x[readings.inside], None
     if not len(readings.failed) or not len(points):
         found = search(
             pessimistic(model.posterior),
@@ -72,6 +84,8 @@ def recommend(model: RobustModel, readings: Readings, domain: Domain) -> Recomme
         )
         points = points if found is None else np.vstack([points, found])
     mean, sd = model.predict(points)
+    if found is not None:
+        mean[-1] -= _overshoot(model, found)
     best = int(np.argmax(mean - CAUTION * sd))
     same = np.flatnonzero((readings.x == points[best]).all(1) & readings.inside)
     index = int(same[model.outlier_probabilities[same].argmin()]) if len(same) else None

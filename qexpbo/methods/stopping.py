@@ -71,12 +71,15 @@ def _rivals(
 
 # %% ../../nbs/3_methods/13_stopping.ipynb #95868e8b
 _LEAST_FREEDOM = 5  # for each coordinate; with fewer, a lucky start can look like a flat function
+_LEAST_OBSERVATIONS = 30  # so many random points find a basin that is a tenth of the space, 19 times in 20
 
 
 def chance_within(estimates: Estimates, front: Array, domain: Domain, rng: np.random.Generator) -> float:
     """The probability that no feasible point beats those of `front` by more than the goal's tolerance."""
     goal, models = estimates.goal, estimates.models
-    if goal.tolerance is None or not len(front) or min(map(_freedom, models)) < _LEAST_FREEDOM * len(front.T):
+    if goal.tolerance is None or not len(front) or len(estimates.outcomes.x) < _LEAST_OBSERVATIONS:
+        return 0.0
+    if min(map(_freedom, models)) < _LEAST_FREEDOM * len(front.T):
         return 0.0
     tolerance = np.array(goal.tolerance)
     rivals = _rivals(estimates, front, tolerance, domain, rng)

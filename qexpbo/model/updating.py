@@ -22,7 +22,6 @@ __all__ = ['LEAST_TRUST', 'sites_of', 'Modeller']
 
 # %% ../../nbs/2_model/12_updating.ipynb #d3688d03
 _FULL_TRUST = 0.85  # no design is quite certain to be ordinary, and that doubt should not blur the trend
-_CONFIRMED = 0.9  # the probability from which a replicated design counts as real
 LEAST_TRUST = 0.3  # below this a site would hardly move the trend, so it is left out
 _FITTED_TRUST = 0.5  # a value in doubt would pull the warp toward itself, however noisy we call it
 
@@ -40,8 +39,8 @@ def sites_of(model: RobustModel) -> tuple[Sites, Array]:
     values = designs.total(weights / total[designs.of] * designs.y)
 
     trust = np.minimum(beliefs.kinds @ [1, 1 / ROUGHNESS, 0] / _FULL_TRUST, 1)
-    confirmed = (designs.counts > 1) & (beliefs.kinds.sum(1) > _CONFIRMED)
-    trust[(confirmed & (beliefs.by_design[0] > expected.mean)) | (not model.sceptical)] = 1
+    confirmed = (designs.counts > 1) & (beliefs.kinds.sum(1) > 0.5)
+    trust[confirmed | (not model.sceptical)] = 1
     factor = 1 - beliefs.noise_share * np.where(stated > 0, 1, 1 - 1 / total)
     error = np.where(stated > 0, 1 / total, 0)
     doubt = (expected.variance + factor * expected.nugget + error) * (1 / np.maximum(trust, 1e-9) - 1)
