@@ -33,11 +33,12 @@ def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple
     distances = (((designs.x - point) / model.posterior.prior.lengthscales) ** 2).sum(1)[designs.of]
     near = np.argsort(distances, kind="stable")[: max(int(_NEARBY_SHARE * len(distances)), _LEAST_NEARBY)]
     # Noise is what an observation leaves of the trend, or of its design's own value if the nugget repeats.
-    trend, own = (
-        model.posterior.predict(designs.x[designs.of[near]])[0],
-        model.beliefs.by_design[0][designs.of[near]],
-    )
-    residuals = model.warp(designs.y[near]) - (trend if share > REPEATABLE else own)
+    residuals = model.warp(designs.y[near])
+    if share > REPEATABLE:
+        residuals -= model.posterior.predict(designs.x[designs.of[near]])[0]
+    else:  # a design in doubt lies far from its observation, but that gap is not noise
+        reach = _TAIL * model.noise
+        residuals = np.clip(residuals - model.beliefs.by_design[0][designs.of[near]], -reach, reach)
     unit = Warp(0, 1, model.warp.knee / model.warp.width)  # the same map, in widths from its centre
     carried = unit.inverse(np.clip(mean + np.append(0, residuals), -_LARGEST, _LARGEST))
     errors = carried[1:] - carried[0]

@@ -59,7 +59,8 @@ class Optimizer:
         Rules on the settings, such as `"a + b <= 1"` or a function that says whether a point is allowed; and
         limits on named outputs, such as `"heat <= 1"`.
     tolerance : float or dict, optional
-        How far short of the best the answer may fall for `converged` to be true.
+        How far short of the best the answer may fall for `converged` to be true, which takes at least 30
+        readings.
     method : str or Method
         How to choose points. Only the default serves limits, targets, several objectives and a tolerance.
     q : float or "auto", optional

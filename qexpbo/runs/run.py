@@ -57,7 +57,7 @@ def minimize(
         point is allowed.
     tolerance : float, optional
         Stop early once the answer is within this of the best there is, with a probability of 99%. It is in
-        the units of `f`.
+        the units of `f`. No run stops before 30 readings.
     method : str or Method
         `"robust"`, `"q-ucb"`, `"q-ei"`, `"gp-ucb"`, `"gp-ei"`, `"tp-ei"`, `"trunc-mean"`, `"random"`, or a
         method object.
