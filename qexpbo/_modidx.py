@@ -1084,6 +1084,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                           'qexpbo.model.likelihoods.StudentT.__call__': ( '2_model/likelihoods.html#studentt.__call__',
                                                                                           'qexpbo/model/likelihoods.py')},
             'qexpbo.model.outliers': { 'qexpbo.model.outliers.Beliefs': ('2_model/outliers.html#beliefs', 'qexpbo/model/outliers.py'),
+                                       'qexpbo.model.outliers.Beliefs.believed': ( '2_model/outliers.html#beliefs.believed',
+                                                                                   'qexpbo/model/outliers.py'),
                                        'qexpbo.model.outliers.Beliefs.by_design': ( '2_model/outliers.html#beliefs.by_design',
                                                                                     'qexpbo/model/outliers.py'),
                                        'qexpbo.model.outliers.Beliefs.by_hypothesis': ( '2_model/outliers.html#beliefs.by_hypothesis',

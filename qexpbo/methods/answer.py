@@ -67,7 +67,7 @@ def _overshoot(model: RobustModel, point: Array) -> float:
     x = model.designs.x
     distances = (((x - point) / model.posterior.prior.lengthscales) ** 2).sum(1)
     near = np.argsort(distances)[: _CHECKED_PER_INPUT * len(point) + _MORE_CHECKED]
-    ignored = (model.beliefs.kinds.sum(1)[near] > 0.5) & (model.trust[near] < LEAST_TRUST)
+    ignored = model.beliefs.believed[near] & (model.trust[near] < LEAST_TRUST)
     excess = model.posterior.predict(x[near])[0] - model.beliefs.by_design[0][near]
     return float(np.mean(ignored * np.maximum(excess, 0)))
 

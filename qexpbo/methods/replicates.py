@@ -36,7 +36,7 @@ def knowledge_gradients(model: RobustModel, eligible: Mask) -> Array:
     gains = shift * np.exp(
         log_standard_improvement(np.maximum((means - rival[table.design]) / shift, -_FARTHEST), 2)[0]
     )
-    worth = table.by_design(chance * gains) - np.maximum(mean - rival, 0)
+    worth = table.by_design(chance * gains) - beliefs.believed * np.maximum(mean - rival, 0)
     repeats = beliefs.shares[NOISE_SHARES < _LITTLE].sum()
     close = np.exp(-((mean[order[0]] - mean[order[-1]]) ** 2) / (4 * model.expected.nugget))
     worth[order[0]] += _LESSON * close * repeats * (1 - repeats) * np.sqrt(model.expected.nugget)

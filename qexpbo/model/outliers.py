@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..maths.checks import Array
+from ..maths.checks import Array, Mask
 from .designs import Designs, Hypotheses
 from .warping import Warp
 
@@ -126,6 +126,11 @@ class Beliefs:
     def kinds(self) -> Array:
         """For each design, the probability that it has an honest observation and is of each kind."""
         return self.table.by_design((self.probability.sum(1) * (self.honest > 0)).T)
+
+    @cached_property
+    def believed(self) -> Mask:
+        """Which designs more likely than not have an honest observation."""
+        return np.asarray(self.kinds.sum(1) > 0.5)
 
     @cached_property
     def outlier_probabilities(self) -> Array:

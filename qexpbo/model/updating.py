@@ -39,7 +39,7 @@ def sites_of(model: RobustModel) -> tuple[Sites, Array]:
     values = designs.total(weights / total[designs.of] * designs.y)
 
     trust = np.minimum(beliefs.kinds @ [1, 1 / ROUGHNESS, 0] / _FULL_TRUST, 1)
-    confirmed = (designs.counts > 1) & (beliefs.kinds.sum(1) > 0.5)
+    confirmed = (designs.counts > 1) & beliefs.believed
     trust[confirmed | (not model.sceptical)] = 1
     factor = 1 - beliefs.noise_share * np.where(stated > 0, 1, 1 - 1 / total)
     error = np.where(stated > 0, 1 / total, 0)
