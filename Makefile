@@ -35,9 +35,10 @@ export: .venv/.tools ## Clean the notebooks, and write qexpbo/ and the reference
 	$(BIN)/nbdev_export
 	$(BIN)/python -m tools.reference
 
+# exec_nb keeps the old output of a cell that now prints nothing, so the outputs are cleared first.
 outputs: export ## Rerun the notebooks and store their outputs (some: NBS=1_maths/04_tails.ipynb)
 	cd nbs && printf '%s\n' $(NBS) | OMP_NUM_THREADS=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
-		xargs -t -P 2 -I{} sh -c 'cd $$(dirname {}) && exec_nb $$(basename {}) --dest $$(basename {}) --exc_stop'
+		xargs -t -P 2 -I{} sh -c 'nbdev_clean --clear_all --fname {} && cd $$(dirname {}) && exec_nb $$(basename {}) --dest $$(basename {}) --exc_stop'
 	$(BIN)/nbdev_clean
 
 docs: .venv/.tools ## Build the site in _docs/
