@@ -27,10 +27,15 @@ _SELECTION = 1.25  # widens the interval, as a point chosen for looking best ten
 _LARGEST = 300  # in warped units, so that a squared error cannot overflow
 
 
+def _distances(model: RobustModel, point: Array) -> Array:
+    """Each design's squared distance from `point`, in lengthscales."""
+    return np.asarray((((model.designs.x - point) / model.posterior.prior.lengthscales) ** 2).sum(1))
+
+
 def expected_observation(model: RobustModel, point: Array) -> tuple[float, tuple[float, float]]:
     """The mean of honest observations at `point` and its 95% interval, in the observations' units."""
     designs, share, (mean, sd) = model.designs, model.beliefs.noise_share, model.predict(point[None])
-    distances = (((designs.x - point) / model.posterior.prior.lengthscales) ** 2).sum(1)[designs.of]
+    distances = _distances(model, point)[designs.of]
     near = np.argsort(distances, kind="stable")[: max(int(_NEARBY_SHARE * len(distances)), _LEAST_NEARBY)]
     # Noise is what an observation leaves of the trend, or of its design's own value if the nugget repeats.
     residuals = model.warp(designs.y[near])
@@ -64,11 +69,9 @@ _CHECKED_PER_INPUT, _MORE_CHECKED = 2, 4  # one on each side along each input, a
 
 def _overshoot(model: RobustModel, point: Array) -> float:
     """How far the trend lies above real designs that it leaves out, on average near `point`."""
-    x = model.designs.x
-    distances = (((x - point) / model.posterior.prior.lengthscales) ** 2).sum(1)
-    near = np.argsort(distances)[: _CHECKED_PER_INPUT * len(point) + _MORE_CHECKED]
+    near = np.argsort(_distances(model, point))[: _CHECKED_PER_INPUT * len(point) + _MORE_CHECKED]
     ignored = model.beliefs.believed[near] & (model.trust[near] < LEAST_TRUST)
-    excess = model.posterior.predict(x[near])[0] - model.beliefs.by_design[0][near]
+    excess = model.posterior.predict(model.designs.x[near])[0] - model.beliefs.by_design[0][near]
     return float(np.mean(ignored * np.maximum(excess, 0)))
 
 
