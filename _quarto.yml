@@ -67,7 +67,7 @@ website:
         contents:
           - auto: 7_benchmarks/**/??_real_data.ipynb
           - auto: 7_benchmarks/**/??_@(peers|offsets|coco|related|tradeoff_results).ipynb
-          - auto: 7_benchmarks/**/??_@(held_out|ablation|breakdown|intervals|stopping).ipynb
+          - auto: 7_benchmarks/**/??_@(held_out|ablation|heuristics|breakdown|intervals|stopping).ipynb
           - section: How it was measured
             contents: 7_benchmarks/**/??_@(suite|contenders|measuring|campaigns|tradeoff_suite|tradeoff_runs|benchmark).ipynb
       - section: Reference

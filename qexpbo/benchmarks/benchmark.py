@@ -150,7 +150,7 @@ def _processor() -> str:
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return named[1] if named else platform.machine()
 
-# %% ../../nbs/7_benchmarks/18_benchmark.ipynb #c79f3af1
+# %% ../../nbs/7_benchmarks/18_benchmark.ipynb #1a733125
 @dataclass(frozen=True)
 class _Part:
     work: Callable[..., Row]
@@ -162,15 +162,14 @@ class _Part:
 def _plan(tables: Path | None) -> dict[str, _Part]:
     ours = [{"contender": "qexpbo"}]
 
+    def at_hand(table: str) -> bool:
+        return bool(tables and (tables / f"{table}.csv").exists())
+
     def replays(work: Callable[..., Row], jobs: list[Row]) -> _Part:
-        present = [job for job in jobs if tables and (tables / f"{job['table']}.csv").exists()]
+        present = [job for job in jobs if at_hand(job["table"])]
         return _Part(partial(work, tables), present, [ours[0] | {"table": job["table"]} for job in present])
 
-    ablations = [
-        job
-        for job in ABLATIONS
-        if job["problem"] in HELD_OUT or (tables and (tables / f"{job['problem']}.csv").exists())
-    ]
+    ablations = [job for job in ABLATIONS if job["problem"] in HELD_OUT or at_hand(job["problem"])]
     return {
         "cost": _Part(measuring.cost, _COSTS, timed=True),
         "footprint": _Part(_footprint, _grid(contender=_FOOTPRINTS), timed=True),

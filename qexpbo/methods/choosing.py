@@ -15,7 +15,7 @@ from .search import Acquisition, PosteriorAcquisition, maximize_acquisition
 from ..model.fitting import descend
 from ..model.kernels import matern52, squared_distances
 from ..model.likelihoods import MarginalLikelihood, QExponential
-from ..model.posterior import AcquisitionFormula, Posterior
+from ..model.posterior import MOST_FITTED, AcquisitionFormula, Posterior
 
 # %% auto #0
 __all__ = ['apart', 'likely_to_work', 'believe_pending', 'choose_by', 'choose']
@@ -29,7 +29,7 @@ def apart(points: Array, others: Array, gap: float = _SAME) -> Mask:
     return np.asarray(squared_distances(points, others).min(axis=1, initial=np.inf) > gap**2)
 
 # %% ../../nbs/3_methods/06_choosing.ipynb #41d13f45
-_FITTED, _CONDITIONED = 120, 600  # points at most; subsets keep the cost flat in a long campaign
+_CONDITIONED = 600  # points at most; a subset keeps the cost flat in a long campaign
 _LEAST_LENGTHSCALE = 0.1  # a step from success to failure would drive this to zero,
 _LEAST_VARIANCES = 1e-3, 0.03  # and these too: the signal's and the noise's
 _FIT_STEPS, _FIT_TOLERANCE = 20, 1e-4  # a rough fit is enough to tell a region from chance
@@ -42,7 +42,9 @@ def likely_to_work(readings: Readings, rng: np.random.Generator) -> Callable[[Ar
     worked = (np.arange(len(x)) < len(readings.x)).astype(float)
     rate, spread = worked.mean(), worked.std()
     labels, order = (worked - rate) / spread, rng.permutation(len(x))
-    marginal = MarginalLikelihood(QExponential(2), matern52, x[order[:_FITTED]], labels[order[:_FITTED]])
+    marginal = MarginalLikelihood(
+        QExponential(2), matern52, x[order[:MOST_FITTED]], labels[order[:MOST_FITTED]]
+    )
     bounds = marginal.bounds
     bounds[0, :-2], bounds[0, -2:] = np.log(_LEAST_LENGTHSCALE), np.log(_LEAST_VARIANCES)
     theta, _ = descend(marginal.negative_log_and_gradient, marginal.start, bounds, _FIT_STEPS, _FIT_TOLERANCE)

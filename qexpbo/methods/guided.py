@@ -36,7 +36,7 @@ def related_term(learner: Learner, campaigns: Sequence[Earlier]) -> Related:
     return Related(tuple(_TRENDS[each][1] if len(each.y) else None for each in campaigns))
 
 # %% ../../nbs/3_methods/13_guided.ipynb #83af1f9b
-GUIDED = 1, 1, 1, -1  # the first points: where the earlier campaigns did best (1) or worst (-1)
+GUIDED = 4  # points, of which the last goes where the earlier campaigns did worst
 _GREED = 3  # the c above: a trend that is higher by a quarter of a standard deviation is worth twice as much
 
 
@@ -48,17 +48,20 @@ def guided_point(
     step, response = len(readings.tried), Response(learner.inputs, learner.kernel)
     objective, theta = goal.objectives[step % len(goal.objectives)], response.prior()[0]
     campaigns = outcomes.related[objective.output]
-    term, sense = related_term(learner, campaigns), GUIDED[step % len(GUIDED)] * (objective.target is None)
-    tried = learner.inputs.codes(readings.tried)
+    term, sense = (
+        related_term(learner, campaigns),
+        (1 if (step + 1) % GUIDED else -1) * (objective.target is None),
+    )
+    tried = response.features(readings.tried, np.empty(0))
 
     def score(points: Array) -> Array:
-        codes = learner.inputs.codes(points)
+        codes = response.features(points, np.empty(0))
         likeness = response.between(theta, codes, tried).max(1, initial=0) / response.variance(theta, codes)
         return np.asarray(
             np.exp(_GREED * sense * term.features(points, points[:, 0])[:, -1]) * (1 - likeness)
         )
 
-    lengthscales = learner.inputs.by_column(np.exp(theta[:-1]))
+    lengthscales = response.lengthscales(theta)
     anchors = np.vstack(
         [domain.sample(1, rng), *(each.x[np.argsort(-sense * each.y)[:ANCHORS]] for each in campaigns)]
     )

@@ -59,8 +59,8 @@ def region_to_gain(front: Array, worst: Array, spread: Array, rng: np.random.Gen
     corners = undominated_corners(front, reference, extent * rng.dirichlet(np.ones(len(extent)), _DIRECTIONS))
     return Boxes.between(corners, np.full_like(corners, np.inf))
 
-# %% ../../nbs/3_methods/11_next_point.ipynb #2bd223e9
-_CYCLE = 3  # steps; one looks for a surely feasible point, one lengthens the front, and one does neither
+# %% ../../nbs/3_methods/11_next_point.ipynb #b068c95d
+_CYCLE = 3  # steps, of which one lengthens the front; more often leaves too few to improve it
 
 
 def goal_acquisition(estimates: Estimates, domain: Domain, rng: np.random.Generator) -> NumericalAcquisition:
@@ -71,11 +71,11 @@ def goal_acquisition(estimates: Estimates, domain: Domain, rng: np.random.Genera
     )
     log_chance, merits = estimates.log_chance(points), estimates.merits(*estimates.predict(points))
 
-    step = (len(outcomes.x) + len(outcomes.pending)) % _CYCLE
-    feasible = np.flatnonzero(log_chance >= math.log(CONFIDENCE if step == 0 else 0.5))
+    lengthens = (len(outcomes.x) + len(outcomes.pending)) % _CYCLE == 1
+    feasible = np.flatnonzero(log_chance >= math.log(0.5))
     front = feasible[pareto_rows(merits[feasible])]
     spread = estimates.spreads[[j for j, _ in estimates.objectives]]
-    worst = merits.min(0) if step == 1 or not len(front) else merits[front].min(0)
+    worst = merits.min(0) if lengthens or not len(front) else merits[front].min(0)
     region = region_to_gain(merits[front], worst, spread, rng) if len(front) else None
     outlooks = [model.outlook(outcomes.pending) for model in models]
 

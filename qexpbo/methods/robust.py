@@ -142,7 +142,7 @@ class Policy(Strategy):
         self, models: tuple[Any, ...], outcomes: Outcomes, domain: Domain, rng: np.random.Generator
     ) -> Array:
         tried = len(outcomes.x) + len(outcomes.pending)
-        if any(outcomes.related) and (not models or tried < (self.method.starts or len(GUIDED))):
+        if any(outcomes.related) and (not models or tried < (self.method.starts or GUIDED)):
             return guided_point(self.method.learner(outcomes), self.goal, outcomes, domain, rng)
         estimates = Estimates(self.goal, models, outcomes)
         again = worth_replicating(estimates) if self.method.repeats else None

@@ -21,8 +21,8 @@ from ..model.kernels import squared_distances
 from ..model.posterior import AcquisitionFormula, Posterior
 
 # %% auto #0
-__all__ = ['ANCHORS', 'KERNEL_WORK', 'COORDINATES_MOVED', 'upper_confidence_bound', 'log_ei', 'log_q_ei', 'Acquisition',
-           'PosteriorAcquisition', 'NumericalAcquisition', 'RuledDomain', 'maximize_acquisition', 'search']
+__all__ = ['ANCHORS', 'KERNEL_WORK', 'GUESSES', 'upper_confidence_bound', 'log_ei', 'log_q_ei', 'Acquisition',
+           'PosteriorAcquisition', 'NumericalAcquisition', 'scatter', 'RuledDomain', 'maximize_acquisition', 'search']
 
 # %% ../../nbs/3_methods/05_search.ipynb #c6bd0815
 def upper_confidence_bound(width: float) -> AcquisitionFormula:
@@ -126,10 +126,18 @@ class NumericalAcquisition:
 
 # %% ../../nbs/3_methods/05_search.ipynb #dc299f00
 # These numbers are heuristics, which trade the time of a search against its chance of missing the top.
-_GUESSES = 160  # uniform ones, and as many again round the anchors
+GUESSES = 160  # uniform ones, and as many again round the anchors
 _LOG_DISTANCES = -2, -0.5  # of a guess from its anchor, as powers of ten
-COORDINATES_MOVED = 5  # by a guess, on average
+_COORDINATES_MOVED = 5  # by a guess, on average
 _MOST_WORK = 1e10  # floating-point operations spent on a list: a fraction of a second
+
+
+def scatter(anchors: Array, domain: Domain, rng: np.random.Generator) -> Array:
+    """Legal points near the `anchors`."""
+    shape = GUESSES, anchors.shape[1]
+    steps = rng.standard_normal(shape) * 10 ** rng.uniform(*_LOG_DISTANCES, (GUESSES, 1))
+    steps *= rng.random(shape) < _COORDINATES_MOVED / shape[1]
+    return domain.snap(anchors[rng.integers(len(anchors), size=GUESSES)] + steps)
 
 
 def _guesses(acquisition: Acquisition, domain: Domain, rng: np.random.Generator) -> Array:
@@ -140,11 +148,8 @@ def _guesses(acquisition: Acquisition, domain: Domain, rng: np.random.Generator)
             return listed
         order = np.argsort(squared_distances(anchors[:1], listed)[0])
         return listed.take(np.append(order[:half], rng.choice(order[half:], half, replace=False)), axis=0)
-    shape = _GUESSES, anchors.shape[1]
-    steps = rng.standard_normal(shape) * 10 ** rng.uniform(*_LOG_DISTANCES, (_GUESSES, 1))
-    steps *= rng.random(shape) < COORDINATES_MOVED / shape[1]
-    nearby = domain.snap(anchors[rng.integers(len(anchors), size=_GUESSES)] + steps)
-    return np.vstack([domain.sample(_GUESSES, rng), nearby])
+    nearby = scatter(anchors, domain, rng)
+    return np.vstack([domain.sample(GUESSES, rng), nearby])
 
 # %% ../../nbs/3_methods/05_search.ipynb #8bbae09a
 _FIRST_STEP = 0.1  # in lengthscales; a climb opens with a step of one unit, which should stay on its hill
@@ -270,7 +275,7 @@ def _climb(
 # %% ../../nbs/3_methods/05_search.ipynb #8fdd796e
 _CLIMBERS = 4  # guesses that climb; these two numbers are heuristics
 _MOVES = 15  # from neighbour to neighbour, at most
-_FIRST_ASKED, _THEN_ASKED = 32, 1024  # points put to `allowed` at a time; the first few nearly always pass
+_FIRST_ASKED = 32  # points put to `allowed` before any others; they nearly always pass
 
 
 def maximize_acquisition(
@@ -307,7 +312,7 @@ def maximize_acquisition(
     def best_of(points: Array, count: int) -> tuple[Array, Array]:
         values = acquisition.values(points)
         order = np.argsort(-values)
-        for block in np.split(order, range(_FIRST_ASKED, len(order), _THEN_ASKED)):
+        for block in np.split(order, range(_FIRST_ASKED, len(order), _BLOCK)):
             block = block[allowed(points[block])][:count]
             if len(block):
                 break

@@ -11,14 +11,14 @@ from scipy import special
 from ..maths.checks import Array
 from .domain import Domain
 from .estimates import Estimates
-from .front import merits_of, scatter, survey
-from .search import ANCHORS
+from .front import ROUNDS, merits_of, survey
+from .search import ANCHORS, scatter
 
 # %% auto #0
 __all__ = ['readings_to_stop', 'chance_within']
 
 # %% ../../nbs/3_methods/14_stopping.ipynb #ed31a317
-_CHALLENGERS, _ROUNDS = 300, 3  # these keep a check to a few hundredths of a second
+_CHALLENGERS = 300  # so few keep a check to a few hundredths of a second
 
 
 def _challengers(
@@ -38,7 +38,7 @@ def _challengers(
 
     points = np.vstack([survey(domain, rng), estimates.designs])
     hopes = log_hope(points)
-    for _ in range(_ROUNDS * (domain.size > len(points))):
+    for _ in range(ROUNDS * (domain.size > len(points))):
         new = scatter(np.vstack([points[np.argsort(-hopes)[:ANCHORS]], front[:ANCHORS]]), domain, rng)
         points, hopes = np.vstack([points, new]), np.append(hopes, log_hope(new))
     return np.asarray(points[np.argsort(-hopes - rng.gumbel(size=len(hopes)))[:_CHALLENGERS]])

@@ -13,8 +13,9 @@ from scipy import special
 
 from ..maths.checks import Array, Mask
 from .kernels import squared_distances
+from .latent import MOST_CONDITIONED
 from .observations import Observations
-from .priors import ERROR_CODES
+from .priors import ERROR_RATES
 
 # %% auto #0
 __all__ = ['truncate', 'fills_regions', 'Pile', 'censor_piles']
@@ -31,20 +32,21 @@ def truncate(mean: Array, variance: Array, bound: Array, side: Array | int) -> t
     ratio = math.sqrt(2 / math.pi) / special.erfcx(-u / math.sqrt(2))
     return special.log_ndtr(u), side * sd * ratio, np.where(u < -_FAR, 1, ratio * (ratio + u))
 
-# %% ../../nbs/2_model/13_bounds.ipynb #7f1c313b
-_MOST_COMPARED = 500  # readings; these are enough to tell a region from chance
+# %% ../../nbs/2_model/13_bounds.ipynb #09fbca66
+_CLEAR_ODDS = 3  # to one; at even odds, a few error codes that chance has put together pass for a region
 
 
-def fills_regions(x: Array, piled: Mask, odds: float = 1) -> bool:
-    """Whether the `piled` readings at `x` are `odds` times likelier to fill regions than to be scattered."""
-    x, piled = x[-_MOST_COMPARED:], piled[-_MOST_COMPARED:]
+def fills_regions(x: Array, piled: Mask) -> bool:
+    """Whether the `piled` readings at `x` are clearly likelier to fill regions than to be scattered."""
+    x, piled = x[-MOST_CONDITIONED:], piled[-MOST_CONDITIONED:]
     distances = squared_distances(x, x)
     distances[np.triu_indices(len(x))] = np.inf
     counts = np.bincount(2 * piled[distances[1:].argmin(1)] + piled[1:], minlength=4).reshape(2, 2)
-    scattered = special.betaln(*(counts.sum(0) + ERROR_CODES)) - special.betaln(*ERROR_CODES)
-    return bool(special.betaln(*(counts.T + 1)).sum() > scattered + math.log(odds))
+    prior = 1 / max(ERROR_RATES) - 1, 1  # a beta distribution whose mean is that rate
+    scattered = special.betaln(*(counts.sum(0) + prior)) - special.betaln(*prior)
+    return bool(special.betaln(*(counts.T + 1)).sum() > scattered + math.log(_CLEAR_ODDS))
 
-# %% ../../nbs/2_model/13_bounds.ipynb #1d05dbba
+# %% ../../nbs/2_model/13_bounds.ipynb #04a33cc9
 _LEAST_PILE = 3  # designs; two equal values are common in rounded data
 _MARGIN = 0.1  # of the other values' range: how far outside them a distant pile is put
 
@@ -71,4 +73,4 @@ def censor_piles(observations: Observations) -> tuple[Observations, tuple[Pile, 
             piles.append(Pile(value, side, side * min(side * value, side * bound)))
             piled &= (2 * counts >= observations.counts)[design]
             y[piled], censored[piled] = piles[-1].bound, side
-    return replace(observations, y=y, censored=censored) if piles else observations, tuple(piles)
+    return replace(observations, y=y, censored=censored), tuple(piles)

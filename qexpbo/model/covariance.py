@@ -13,12 +13,14 @@ from functools import cached_property
 from typing import Protocol, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
+from scipy.spatial import distance
 
 from ..maths.checks import Array
 from . import priors
 from .inputs import Inputs
-from .kernels import Kernel
+from .kernels import Kernel, squared_distances
 
 # %% auto #0
 __all__ = ['Features', 'Term', 'Response', 'LinearTerm', 'Offsets', 'Covariance']
@@ -39,13 +41,10 @@ class Term(Protocol):
     def variance(self, theta: Array, a: Array) -> Array:
         """The covariance of each row with itself."""
 
-    def gram(self, theta: Array, a: Array) -> tuple[Array, Array]:
-        """The matrix `between(theta, a, a)`, and its derivative with respect to each hyperparameter."""
+    def derivatives(self, theta: Array, a: Array) -> Array:
+        """The derivative of the matrix `between(theta, a, a)` with respect to each hyperparameter."""
 
-# %% ../../nbs/2_model/08_covariance.ipynb #e4a07c5c
-_STACKED = 2**15  # pairs of points, times parameters, that fit in the cache together
-
-
+# %% ../../nbs/2_model/08_covariance.ipynb #f312e9f1
 @dataclass(frozen=True)
 class Response:
     """Interactions and main effects. `theta` holds each parameter's lengthscale, and then the weight."""
@@ -54,52 +53,63 @@ class Response:
     kernel: Kernel
 
     def prior(self) -> tuple[Array, Array]:
-        count, (weight, weight_sd) = len(self.inputs.each), priors.LOG_MAIN_EFFECTS
-        mean = np.append(np.full(count, math.log(priors.LENGTHSCALE * math.sqrt(count))), weight)
-        return mean, block_diag(priors.LOG_LENGTHSCALE_SD**2 * (1 + np.eye(count)), weight_sd**2)
+        count = len(self.inputs.each)
+        mean = np.append(np.full(count, math.log(priors.LENGTHSCALE * math.sqrt(count))), 0)
+        return mean, block_diag(priors.LOG_LENGTHSCALE_SD**2 * (1 + np.eye(count)), priors.LOG_SD**2)
+
+    @cached_property
+    def _count(self) -> int:
+        """How many waves each number has."""
+        return math.ceil(priors.WAVES / math.sqrt(len(self.inputs.each)))
+
+    @cached_property
+    def _waves(self) -> tuple[NDArray[np.intp], Array]:
+        """The column and the order of each feature of the main effects. Choices come last, with one each."""
+        numbers, choices = np.flatnonzero(~self.inputs.is_choice), np.flatnonzero(self.inputs.is_choice)
+        orders = np.append(np.tile(1.0 + np.arange(self._count), len(numbers)), np.ones(len(choices)))
+        return np.append(numbers.repeat(self._count), choices), orders
 
     def features(self, x: Array, block: Array) -> Array:
-        return self.inputs.codes(x)
+        choice, active = self.inputs.is_choice, self.inputs.active(x)
+        # The powers of a complex number give all the cosines, several times faster than `cos` does.
+        turns = np.exp(0.5j * np.pi * (x[:, ~choice] + 0.5)) * active[:, ~choice]
+        waves = turns[..., None].repeat(self._count, 2).cumprod(2).real
+        waves = waves.reshape(len(x), turns.shape[1] * self._count)
+        return np.hstack([self.inputs.places(x), waves, (x * active)[:, choice]])
 
-    def _parts(self, theta: Array, a: Array, b: Array, which: slice) -> tuple[Array, Array, Array]:
-        """Squared distances, main effects and their slopes. `a` and `b` have a row for each parameter."""
-        absent = np.isnan(a), np.isnan(b)
-        gaps = np.where(absent[0], 0.5, a)[:, :, None] - np.where(absent[1], 0.5, b)[:, None]
-        gaps *= gaps
-        np.minimum(gaps, self.inputs.largest_gaps[which, None, None], out=gaps)
-        gaps *= np.exp(-2 * theta[:-1][which, None, None])
-        effects, slopes = self.kernel(gaps / priors.MAIN_EFFECT_LENGTH**2)
-        if absent[0].any() or absent[1].any():
-            either = absent[0][:, :, None] | absent[1][:, None]
-            effects[either] = slopes[either] = 0
-        return gaps, effects, slopes
+    def lengthscales(self, theta: Array) -> Array:
+        """The lengthscale of each column."""
+        return np.asarray(np.exp(self.inputs.members @ theta[:-1]))
+
+    def _parts(self, theta: Array) -> tuple[Array, Array, Array]:
+        """The columns' lengthscales, each wave's variance, and the cube root of its damping."""
+        lengthscales, (column, order) = self.lengthscales(theta), self._waves
+        damping = 1 / (1 + (order * priors.MAIN_EFFECT_LENGTH * lengthscales[column]) ** 2)
+        return lengthscales, math.exp(theta[-1]) / len(self.inputs.each) * damping**3, damping
 
     def between(self, theta: Array, a: Array, b: Array) -> Array:
-        if a.size * len(b) <= _STACKED:
-            gaps, effects, _ = self._parts(theta, a.T.copy(), b.T.copy(), slice(None))
-            distances, main = gaps.sum(0), effects.sum(0)
-        else:  # a long list of candidates has few levels of each parameter
-            distances, main = np.zeros((2, len(a), len(b)))
-            for at in range(a.shape[1]):
-                levels, rows = np.unique(a[:, at], return_inverse=True)
-                gaps, effects, _ = self._parts(theta, levels[None], b.T[[at]], slice(at, at + 1))
-                distances += gaps[0].take(rows, axis=0)
-                main += effects[0].take(rows, axis=0)
-        return np.asarray(self.kernel(distances)[0] + math.exp(theta[-1]) / a.shape[1] * main)
+        (lengthscales, variances, _), dim = self._parts(theta), self.inputs.dim
+        joint, _ = self.kernel(squared_distances(a[:, :dim] / lengthscales, b[:, :dim] / lengthscales))
+        return np.asarray(joint + a[:, dim:] * variances @ b[:, dim:].T)
 
     def variance(self, theta: Array, a: Array) -> Array:
-        return np.asarray(1 + math.exp(theta[-1]) / a.shape[1] * np.isfinite(a).sum(1))
+        return np.asarray(1 + a[:, self.inputs.dim :] ** 2 @ self._parts(theta)[1])
 
-    def gram(self, theta: Array, a: Array) -> tuple[Array, Array]:
-        codes, weight = a.T.copy(), math.exp(theta[-1]) / a.shape[1]
-        gaps, effects, slopes = self._parts(theta, codes, codes, slice(None))
-        joint, joint_slopes = self.kernel(gaps.sum(0))
-        slopes *= -2 * weight / priors.MAIN_EFFECT_LENGTH**2
-        slopes -= 2 * joint_slopes
-        derivatives = np.empty((len(theta), len(a), len(a)))
-        np.multiply(slopes, gaps, out=derivatives[:-1])
-        derivatives[-1] = weight * effects.sum(0)
-        return joint + derivatives[-1], derivatives
+    def derivatives(self, theta: Array, a: Array) -> Array:
+        (lengthscales, variances, damping), dim = self._parts(theta), self.inputs.dim
+        scaled, effects = a[:, :dim] / lengthscales, a[:, dim:]
+        _, slopes = self.kernel(squared_distances(scaled, scaled))
+        slopes *= -2
+        derivatives, changes = (
+            np.empty((len(theta), len(a), len(a))),
+            effects * (6 * (damping - 1) * variances),
+        )
+        for derivative, own in zip(derivatives, self.inputs.members.T > 0, strict=False):
+            places, its = scaled[:, own], own[self._waves[0]]
+            np.multiply(slopes, distance.cdist(places, places, "sqeuclidean"), out=derivative)
+            derivative += changes[:, its] @ effects[:, its].T
+        derivatives[-1] = effects * variances @ effects.T
+        return derivatives
 
 # %% ../../nbs/2_model/08_covariance.ipynb #8f042ccf
 class LinearTerm:
@@ -111,10 +121,9 @@ class LinearTerm:
     def variance(self, theta: Array, a: Array) -> Array:
         return np.asarray((a**2 * np.exp(theta)).sum(1))
 
-    def gram(self, theta: Array, a: Array) -> tuple[Array, Array]:
+    def derivatives(self, theta: Array, a: Array) -> Array:
         scaled = (a * np.exp(theta / 2)).reshape(len(a), len(theta), -1).transpose(1, 0, 2)
-        derivatives = scaled @ scaled.transpose(0, 2, 1)
-        return derivatives.sum(0), derivatives
+        return np.asarray(scaled @ scaled.transpose(0, 2, 1))
 
 
 @dataclass(frozen=True)
@@ -125,8 +134,7 @@ class Offsets(LinearTerm):
     centred: bool
 
     def prior(self) -> tuple[Array, Array]:
-        mean, sd = priors.LOG_OFFSETS
-        return np.array([mean]), np.array([[sd**2]])
+        return np.zeros(1), np.array([[priors.LOG_SD**2]])
 
     def features(self, x: Array, block: Array) -> Array:
         member = block[:, None] == np.arange(self.count)
@@ -149,9 +157,9 @@ class Covariance:
         return np.concatenate(means), np.linalg.inv(block_diag(*spreads))
 
     @property
-    def inputs(self) -> Inputs:
-        """The parameters of the response."""
-        return cast(Response, self.terms["response"]).inputs
+    def response(self) -> Response:
+        """The first term."""
+        return cast(Response, self.terms["response"])
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -176,7 +184,8 @@ class Covariance:
         first, *rest = (self.terms[name].variance(theta[at], a[name]) for name, at in self.slices.items())
         return sum(rest, first)
 
-    def gram(self, theta: Array, a: Features) -> tuple[Array, Array]:
-        """The covariance matrix, and its derivative with respect to each hyperparameter."""
-        parts = [self.terms[name].gram(theta[at], a[name]) for name, at in self.slices.items()]
-        return np.sum([gram for gram, _ in parts], axis=0), np.concatenate([slopes for _, slopes in parts])
+    def derivatives(self, theta: Array, a: Features) -> Array:
+        """The derivative of the covariance matrix with respect to each hyperparameter."""
+        return np.concatenate(
+            [self.terms[name].derivatives(theta[at], a[name]) for name, at in self.slices.items()]
+        )

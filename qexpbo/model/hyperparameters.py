@@ -36,15 +36,15 @@ class Cost:
 
 
 def _prior(covariance: Covariance, last: float) -> tuple[Array, Array]:
-    centre = np.append(covariance.prior[0], [priors.LOG_NUGGET[0], last])
-    precision = np.diag(np.append(0 * centre[:-2], [priors.LOG_NUGGET[1] ** -2, priors.LOG_WIDTH_SD**-2]))
+    centre = np.append(covariance.prior[0], [math.log(priors.NUGGET), last])
+    precision = np.diag(np.append(0 * centre[:-2], [priors.LOG_SD**-2, priors.LOG_WIDTH_SD**-2]))
     precision[:-2, :-2] = covariance.prior[1]
     return centre, precision
 
 
-def _solve(matrix: Array, known: Array | float, z: Array) -> tuple[float, Array, Callable[[], Array]]:
+def _solve(matrix: Array, errors: Array, z: Array) -> tuple[float, Array, Callable[[], Array]]:
     """The first two terms of the cost, the vector P z, and a function that gives P itself."""
-    factor = cholesky(matrix, known)
+    factor = cholesky(matrix, errors)
     solved, ones = lapack.dpotrs(factor, np.array([z, np.ones(len(z))]).T, lower=True)[0].T
     mass = ones.sum()
 
@@ -64,17 +64,17 @@ def cost_function(
 ) -> Callable[[Array], Cost]:
     """The cost of any `theta`. The values have this `span`, and `straight` is the largest log width."""
     count, drops = len(sites.y), sites.y.max() - sites.y
-    features, pattern = covariance.features(sites.x, sites.block), sites.nugget_pattern()
+    features = covariance.features(sites.x, sites.block)
     (centre, precision), freedom = _prior(covariance, straight), max(count - 1, 1)
 
     def cost(theta: Array) -> Cost:
-        (gram, changes), width = covariance.gram(theta, features), math.exp(theta[-1])
+        gram, width = covariance.between(theta, features, features), math.exp(theta[-1])
         nugget, z, pull = (
-            math.exp(theta[-2]) * pattern,
+            math.exp(theta[-2]) * sites.share,
             -np.log1p(drops / width),
             precision @ (theta - centre),
         )
-        value, weights, find_projector = _solve(gram + nugget, 0.0, z)
+        value, weights, find_projector = _solve(gram, nugget, z)
         signal = max(z @ weights / freedom, _LEAST_SIGNAL * math.log1p(span / width) ** 2)
         value += (count - 1) * (theta[-1] - z.sum() / count) + (
             freedom * math.log(signal) + pull @ (theta - centre)
@@ -82,9 +82,10 @@ def cost_function(
 
         def derivatives() -> tuple[Array, Array]:
             projector, shift = find_projector(), drops / (width + drops)  # dz / dlog(width)
+            changes = covariance.derivatives(theta, features)
             traces = changes.reshape(len(changes), -1) @ projector.ravel()
-            traces = np.append(traces, [np.vdot(nugget, projector), 2 * (count - 1) * (1 - shift.mean())])
-            moves = np.vstack([changes @ weights, nugget @ weights, -2 * shift])
+            traces = np.append(traces, [nugget @ projector.diagonal(), 2 * (count - 1) * (1 - shift.mean())])
+            moves = np.vstack([changes @ weights, nugget * weights, -2 * shift])
             along = moves @ weights / signal
             curvature = moves @ projector @ moves.T / signal - np.outer(along, along) / freedom
             return (traces - along) / 2 + pull, curvature / 2 + precision
@@ -101,15 +102,16 @@ def known_error_cost(start: Hyperparameters, sites: Sites) -> Callable[[Array], 
         start.known_variances(sites),
         start.warp(sites.y) / math.sqrt(start.signal),
     )
-    features, pattern = covariance.features(sites.x, sites.block), sites.nugget_pattern()
+    features, pattern = covariance.features(sites.x, sites.block), np.diag(sites.share)
     centre, precision = _prior(covariance, 0)
 
     def cost(theta: Array) -> Cost:
-        (gram, changes), nugget = covariance.gram(theta, features), math.exp(theta[-2]) * pattern
+        gram, nugget = covariance.between(theta, features, features), math.exp(theta[-2]) * pattern
         scale, pull = math.exp(theta[-1]), precision @ (theta - centre)
         value, weights, find_projector = _solve(scale * (gram + nugget), known, z)
 
         def derivatives() -> tuple[Array, Array]:
+            changes = covariance.derivatives(theta, features)
             projector, slopes = find_projector(), scale * np.concatenate([changes, [nugget, gram + nugget]])
             traces, moves = slopes.reshape(len(slopes), -1) @ projector.ravel(), slopes @ weights
             return (traces - moves @ weights) / 2 + pull, moves @ projector @ moves.T / 2 + precision
@@ -120,36 +122,37 @@ def known_error_cost(start: Hyperparameters, sites: Sites) -> Callable[[Array], 
 
     return cost
 
-# %% ../../nbs/2_model/11_hyperparameters.ipynb #ec211602
-_MOST_STEPS = 8  # most fits need three or four
+# %% ../../nbs/2_model/11_hyperparameters.ipynb #d6ca4882
 _LONGEST_STEP = 2  # in any logarithm; the parabola is no good further out
-_BACKTRACKS = 1, 0.3, 0.1  # shares of a step to try
 _LEAST_GAIN = 0.1  # in log probability; no prediction would notice less
 
 
 def _newton(cost: Callable[[Array], Cost], start: Array, low: Array, high: Array) -> tuple[Array, Cost]:
     here = cost(theta := np.clip(start, low, high))
-    for _ in range(_MOST_STEPS):
+    while True:
         gradient, curvature = here.derivatives()
         held = np.where(gradient > 0, theta <= low, theta >= high)
         gradient[held], curvature[held], curvature[held, held] = 0, 0, 1
         step = -lapack.dgesv(curvature, gradient)[2]
-        if not -gradient @ step / 2 > _LEAST_GAIN:
-            break
         step /= max(1, np.abs(step).max() / _LONGEST_STEP)
-        for share in _BACKTRACKS:
-            if (there := cost(trial := np.clip(theta + share * step, low, high))).value < here.value:
+        while _LEAST_GAIN < -gradient @ step / 2 < np.inf:
+            there = cost(trial := np.clip(theta + step, low, high))
+            if there.value < here.value - _LEAST_GAIN / 2:
+                theta, here = trial, there
                 break
+            step /= 2
         else:
-            break
-        theta, here = trial, there
-    return theta, here
+            return theta, here
 
-# %% ../../nbs/2_model/11_hyperparameters.ipynb #7da32e7b
-_TERM_BOUNDS = 0.01, 100  # finer detail is left to the nugget, and a longer lengthscale is no different
-_NUGGET_BOUNDS = 1e-8, 10  # less is lost in rounding, and more leaves no signal
+# %% ../../nbs/2_model/11_hyperparameters.ipynb #05392c30
+_FURTHEST = (
+    5  # of a logarithm from its prior's mean; beyond that, the covariance matrix may be lost in rounding
+)
+_LEAST_NUGGET = 1e-8  # but a smooth function without noise needs the nugget to go this far
 _STRAIGHT = 10  # a width of this many spans bends the values by about 1%
-_STRAIGHT_SHARE = 0.15  # of the distinct values, which stay within one width of the best
+_STRAIGHT_SHARE = (
+    0.15  # of the distinct values stay within one width; a narrower warp would excuse huge errors
+)
 
 
 def fit(
@@ -165,20 +168,15 @@ def fit(
     drops = np.unique(top - mirrored.y)
     span = drops[-1] or abs(top) or 1.0
     straight = math.log(_STRAIGHT * span)
-    narrowest = max(
-        drops[min(len(drops) - 1, 1 + max(1, int(_STRAIGHT_SHARE * len(drops))))] or span, span / HUGE
-    )
-    first = np.append(covariance.prior[0], [priors.LOG_NUGGET[0], math.log(span)])
-    low, high = np.log([*[_TERM_BOUNDS] * (len(first) - 2), _NUGGET_BOUNDS, (narrowest, _STRAIGHT * span)]).T
-    if not warps:
-        low[-1] = straight
+    narrowest = max(drops[: 2 + max(1, int(_STRAIGHT_SHARE * len(drops)))].max() or span, span / HUGE)
+    first = np.append(covariance.prior[0], np.log([priors.NUGGET, span]))
+    low, high = first - _FURTHEST, first + _FURTHEST
+    low[-2:], high[-1] = (math.log(_LEAST_NUGGET), math.log(narrowest) if warps else straight), straight
     if len(drops) == 1:  # equal values would be fitted by endless lengthscales, and end all exploring
         low, high = first.copy(), first.copy()
     if start and sites.known.any():
-        low[-1], high[-1] = np.log(_TERM_BOUNDS)
+        low[-1], high[-1] = -_FURTHEST, _FURTHEST
         theta, found = _newton(known_error_cost(start, sites), np.append(start.theta[:-1], 0), low, high)
         return replace(start, theta=np.append(theta[:-1], start.theta[-1]), signal=found.signal)
-    theta, found = _newton(
-        cost_function(covariance, mirrored, span, straight), start.theta if start else first, low, high
-    )
+    theta, found = _newton(cost_function(covariance, mirrored, span, straight), first, low, high)
     return Hyperparameters(covariance, theta, Warp(top, math.exp(theta[-1]), sign), found.signal)

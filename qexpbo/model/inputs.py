@@ -5,12 +5,13 @@
 # %% ../../nbs/2_model/07_inputs.ipynb #64ece569
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..maths.checks import Array
+from ..maths.checks import Array, Mask
 from .priors import CHOICE_GAP
 
 # %% auto #0
@@ -33,7 +34,7 @@ class Input:
     columns: tuple[int, ...]
     when: tuple[tuple[int, ...], ...] = ()
 
-# %% ../../nbs/2_model/07_inputs.ipynb #67683baa
+# %% ../../nbs/2_model/07_inputs.ipynb #db87f1e9
 @dataclass(frozen=True)
 class Inputs:
     """The parameters that the `dim` columns of the unit cube make up."""
@@ -47,25 +48,23 @@ class Inputs:
         return cls(each or tuple(Input((column,)) for column in range(dim)), dim)
 
     @cached_property
-    def _reader(self) -> Array:
-        reader = np.zeros((self.dim, len(self.each)))
-        for at, parameter in enumerate(self.each):
-            reader[parameter.columns, at] = 1 + np.arange(len(parameter.columns))
-        return reader
+    def members(self) -> Array:
+        """A 1 where a column (a row here) belongs to a parameter (a column here), and 0 elsewhere."""
+        return np.array([np.isin(np.arange(self.dim), each.columns) for each in self.each], dtype=float).T
 
     @cached_property
-    def largest_gaps(self) -> Array:
-        """For each parameter, where the squared distance between two codes is cut off."""
-        return np.array([np.inf if len(each.columns) == 1 else CHOICE_GAP for each in self.each])
+    def is_choice(self) -> Mask:
+        """Which columns stand for one choice of a categorical."""
+        return np.asarray(self.members @ self.members.sum(0) > 1)
 
-    def codes(self, x: Array) -> Array:
-        """The code of each parameter (a column) at each point (a row)."""
-        codes = x @ self._reader
-        for at, parameter in enumerate(self.each):
+    def active(self, x: Array) -> Mask:
+        """Whether each column's parameter exists at each point (a row)."""
+        active = np.ones(x.shape, dtype=bool)
+        for parameter in self.each:
             for choices in parameter.when:
-                codes[~(x[:, choices] > 0).any(1), at] = np.nan
-        return codes
+                active[:, parameter.columns] &= (x[:, choices] > 0).any(1, keepdims=True)
+        return active
 
-    def by_column(self, values: Array) -> Array:
-        """A value for each parameter, repeated for each of its columns."""
-        return np.asarray((self._reader > 0) @ values)
+    def places(self, x: Array) -> Array:
+        """The points, placed so that the straight distance between two of them is the one that we want."""
+        return np.where(self.is_choice, math.sqrt(CHOICE_GAP / 2) * x, x - 0.5) * self.active(x)

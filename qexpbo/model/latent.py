@@ -15,13 +15,13 @@ from scipy.linalg import blas, lapack
 
 from ..maths.checks import Array
 from .covariance import Covariance, Features
-from .posterior import LEAST_VARIANCE, cholesky
+from .posterior import CACHED, LEAST_VARIANCE, cholesky
 from .warping import Warp
 
 # %% auto #0
-__all__ = ['Indices', 'Sites', 'Hyperparameters', 'Latent']
+__all__ = ['Indices', 'MOST_CONDITIONED', 'Sites', 'Hyperparameters', 'Latent']
 
-# %% ../../nbs/2_model/10_latent.ipynb #205a6038
+# %% ../../nbs/2_model/10_latent.ipynb #7388c4bb
 Indices = NDArray[np.intp]
 
 
@@ -33,8 +33,8 @@ class Sites:
     ----------
     x, block, design, y : array
         Each site's point, block and design, and its value in the observations' units.
-    effect, noise : array
-        The variances of its design effect and of its noise, as shares of the nugget.
+    share : array
+        The variance of its error of unknown size, as a share of the nugget.
     known : array
         The standard deviation of any further error, in the observations' units.
     """
@@ -43,25 +43,18 @@ class Sites:
     block: Array
     design: Indices
     y: Array
-    effect: Array
-    noise: Array
+    share: Array
     known: Array
 
     @classmethod
     def plain(cls, x: Array, y: Array) -> Sites:
-        """One reading of each design, with a nugget that is all noise."""
+        """One reading of each design, with noise of unknown size."""
         ones = np.ones(len(y))
-        return cls(x, -ones, np.arange(len(y)), y, 0 * ones, ones, 0 * ones)
+        return cls(x, -ones, np.arange(len(y)), y, ones, 0 * ones)
 
     def take(self, rows: Indices) -> Sites:
         """Only these rows."""
         return Sites(*(column[rows] for column in vars(self).values()))
-
-    def nugget_pattern(self) -> Array:
-        """The covariance matrix of the effects and the noise, for a nugget of one."""
-        pattern: Array = self.effect * (self.design[:, None] == self.design)
-        pattern.flat[:: len(pattern) + 1] += self.noise
-        return pattern
 
 
 @dataclass(frozen=True)
@@ -82,9 +75,12 @@ class Hyperparameters:
         """The variance of each site's known error, as a multiple of the signal's."""
         return np.asarray((sites.known / self.warp.stretch(sites.y)) ** 2 / self.signal)
 
-# %% ../../nbs/2_model/10_latent.ipynb #abb9e056
-_BLOCK = 2**16  # covariances computed at a time, so that the work stays in the cache
-_PENDING_NOISE = 1e-3  # of the nugget: nearly none, yet the matrix can still be factored
+    def error_variances(self, sites: Sites) -> Array:
+        """The same for its whole error."""
+        return math.exp(self.theta[-2]) * sites.share + self.known_variances(sites)
+
+# %% ../../nbs/2_model/10_latent.ipynb #0b17e8ec
+MOST_CONDITIONED = 400  # sites; a subset keeps the cost flat in a long campaign
 
 
 @dataclass(frozen=True)
@@ -103,8 +99,7 @@ class Latent:
         """The posterior given these sites."""
         features = prior.covariance.features(sites.x, sites.block)
         gram = prior.covariance.between(prior.theta, features, features)
-        gram += prior.nugget / prior.signal * sites.nugget_pattern()
-        factor = cholesky(gram, prior.known_variances(sites))
+        factor = cholesky(gram, prior.error_variances(sites))
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         z, ones = prior.warp(sites.y), whitener.sum(1)
         return cls(prior, sites, features, whitener, z, ones @ (whitener @ z) / (ones @ ones))
@@ -126,7 +121,7 @@ class Latent:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the variance at each point, in no block."""
         (mean, variance), covariance = np.empty((2, len(points))), self.prior.covariance
-        step = _BLOCK // len(self.z) + 1
+        step = CACHED // len(self.z) + 1
         for rows in (slice(start, start + step) for start in range(0, len(points), step)):
             features = covariance.features(points[rows])
             before = covariance.variance(self.prior.theta, features)
@@ -158,7 +153,7 @@ class Latent:
         mean[~listed], variance[~listed] = self.predict(x[~listed])
         if "offsets" not in prior.covariance.terms:
             precisions = np.einsum("ij,ij->j", self.whitener, self.whitener)
-            own = prior.nugget / prior.signal * (sites.effect + sites.noise) + prior.known_variances(sites)
+            own = prior.error_variances(sites)
             mean[sites.design] = self.z - self._residuals @ self.whitener / precisions
             variance[sites.design] = prior.signal * np.maximum(1 / precisions - own, LEAST_VARIANCE)
             return mean, variance
@@ -171,11 +166,11 @@ class Latent:
         mean[listed] = self.level + shift
         return mean, variance
 
-    def believing(self, pending: Array) -> Latent:
-        """The posterior if each pending point came back as predicted."""
+    def believing(self, pending: Array, share: float = 0) -> Latent:
+        """The posterior if each pending point came back as predicted, with this `share` of the nugget."""
         if not len(pending):
             return self
         more = Sites.plain(pending, self.prior.warp.inverse(self.predict(pending)[0]))
-        more = replace(more, design=-1 - more.design, noise=_PENDING_NOISE * more.noise)
+        more = replace(more, design=-1 - more.design, share=share * more.share)
         joined = map(np.concatenate, zip(vars(self.sites).values(), vars(more).values(), strict=True))
         return Latent.condition(self.prior, Sites(*joined))

@@ -5,8 +5,6 @@
 # %% ../../nbs/2_model/15_learning_q.ipynb #95124f39
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 from scipy import special
 
@@ -25,31 +23,21 @@ def held_out_errors(posterior: Posterior) -> Array:
     )
 
 # %% ../../nbs/2_model/15_learning_q.ipynb #7d065cc3
-_EDGES = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3])
-_QS = np.geomspace(0.4, 3.2, 25)
-
-
-@cache
-def _log_probabilities() -> Array:
-    """By q, by the errors' mean size, and by bin."""
-    q, size = _QS[:, None, None], np.geomspace(0.15, 1.5, 21)[:, None]
-    scale = size / (2 ** (1 / q) * special.poch(0.5, 1 / q))
-    mass = np.diff(special.erf(np.sqrt((_EDGES / scale) ** q / 2))) + 1e-9
-    return np.asarray(np.log(mass / mass.sum(-1, keepdims=True)))
-
-
 def estimate_q(errors: Array) -> float:
-    """The q, from 0.4 to 2, that best describes these standardized errors."""
-    counts = np.bincount(np.searchsorted(_EDGES[1:], np.abs(errors)), minlength=len(_EDGES))[:-1]
-    scores = _log_probabilities() @ counts
-    weights = np.exp(scores - scores.max()).sum(1)
-    return min(2.0, float(weights @ _QS / weights.sum()))
+    """The q, at most 2, that best describes the larger half of these standardized errors."""
+    sizes = np.sort(np.abs(errors[errors != 0]))
+    shares = (np.arange(len(sizes)) + 0.5) / len(sizes)
+    if (upper := shares >= 0.5).sum() < 2:
+        return 2.0
+    normal = np.log(special.ndtri((1 + shares[upper]) / 2))
+    normal -= normal.mean()
+    return 2 / max(1.0, float(normal @ np.log(sizes[upper]) / (normal @ normal)))
 
-# %% ../../nbs/2_model/15_learning_q.ipynb #f19e448d
-HEAVY = 1.0  # Gaussian errors almost never give a lower estimate
+# %% ../../nbs/2_model/15_learning_q.ipynb #e778c40c
+HEAVY = 1.0  # Gaussian errors seldom give a lower estimate
 
 
 def needed_q(errors: Array) -> float:
     """The estimate of q if it shows clearly heavy tails, and otherwise 2."""
     q = estimate_q(errors)
-    return q if q < HEAVY else 2.0
+    return q if q < HEAVY / (1 + 1 / np.sqrt(max(len(errors), 1))) else 2.0  # by a standard error

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..maths.checks import Array, Mask
 from .latent import Indices
@@ -95,8 +94,7 @@ class Hypotheses:
     hypothesis: Indices  # of each entry
     observation: Indices  # of each entry
     honest: Mask  # for each entry
-    sum_entries: sparse.csr_array  # a matrix that adds up each hypothesis's entries
-    sum_hypotheses: sparse.csc_array  # and one that adds up each design's hypotheses
+    firsts: Indices  # each design's first hypothesis; the rest of its own follow it
 
     @classmethod
     def of(cls, observations: Observations, values: Array) -> Hypotheses:
@@ -115,8 +113,10 @@ class Hypotheses:
             owners, honest = designs.repeat(len(runs)), (starts <= places) & (places < ends)
             parts.append((owners, counts[owners], rows.repeat(len(runs), axis=0).ravel(), honest.ravel()))
         design, lengths, observation, honest = map(np.concatenate, zip(*parts, strict=True))
-        entries, size = np.arange(len(honest)), len(design)
-        first = np.ones(len(entries)), entries, np.append(0, np.cumsum(lengths))
-        second = np.ones(size), design, np.arange(size + 1)
-        sums = sparse.csr_array(first, (size, len(entries))), sparse.csc_array(second, (len(counts), size))
-        return cls(design, np.arange(size).repeat(lengths), observation, honest, *sums)
+        order = np.argsort(design, kind="stable")
+        firsts = np.searchsorted(design[order], np.arange(len(counts)))
+        return cls(design[order], np.argsort(order).repeat(lengths), observation, honest, firsts)
+
+    def total(self, values: Array | Mask) -> Array:
+        """The sum of a value over each hypothesis's entries."""
+        return np.asarray(np.bincount(self.hypothesis, values, len(self.design)), dtype=float)

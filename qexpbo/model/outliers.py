@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
@@ -20,9 +21,9 @@ from .observations import Hypotheses, Observations
 from .posterior import LEAST_VARIANCE
 
 # %% auto #0
-__all__ = ['Expectations', 'Beliefs', 'weigh']
+__all__ = ['Expectations', 'Beliefs', 'weigh', 'noise_variance']
 
-# %% ../../nbs/2_model/14_outliers.ipynb #0a82484a
+# %% ../../nbs/2_model/14_outliers.ipynb #d885ac28
 @dataclass(frozen=True)
 class Expectations:
     """What the latent function says, in warped units.
@@ -35,12 +36,19 @@ class Expectations:
         The variance of the design effect and the noise together.
     spread : float
         The standard deviation of the believed values, which gives wrong ones their scale.
+    noise : float
+        The variance of the noise alone.
     """
 
     mean: Array
     variance: Array
     nugget: float
     spread: float
+    noise: float
+
+    def effects(self, observations: Observations) -> Array:
+        """The variance of each design's effect: what its noise, unless stated, leaves of the nugget."""
+        return np.asarray(self.nugget - self.noise * (observations.total(np.isnan(observations.sd)) > 0))
 
 # %% ../../nbs/2_model/14_outliers.ipynb #c07062e3
 def _log_student(squares: Array, count: Array, log_determinant: Array) -> Array:
@@ -55,7 +63,7 @@ def _log_cauchy(errors: Array, scale: float) -> Array:
 
 @dataclass(frozen=True)
 class _Group:
-    """Some readings of each hypothesis (a row), for each share of noise (a column)."""
+    """Some readings of each hypothesis."""
 
     count: Array
     precision: Array  # one, for a group with no readings
@@ -64,13 +72,12 @@ class _Group:
     log_noises: Array
 
     @classmethod
-    def of(cls, table: Hypotheses, members: Array, errors: Array, noise: Array) -> _Group:
-        total, weights = table.sum_entries.__matmul__, members / noise
-        count = total(members)
-        precision = total(weights) + (count == 0)
-        mean = total(weights * errors) / precision
-        scatter = total(weights * (errors - mean[table.hypothesis]) ** 2)
-        return cls(count, precision, mean, scatter, total(members * np.log(noise)))
+    def of(cls, table: Hypotheses, members: Mask, errors: Array, noise: Array) -> _Group:
+        count, weights = table.total(members), members / noise
+        precision = table.total(weights) + (count == 0)
+        mean = table.total(weights * errors) / precision
+        scatter = table.total(weights * (errors - mean[table.hypothesis]) ** 2)
+        return cls(count, precision, mean, scatter, table.total(members * np.log(noise)))
 
     def log_agreeing(self, scale: float) -> Array:
         """The log density of readings that agree with each other, but not with the cavity."""
@@ -80,38 +87,20 @@ class _Group:
         )
 
 
-_SHARES, _SHARE_PRIOR = np.array(list(priors.NOISE_SHARES.items())).T
-
-
-def _explain(table: Hypotheses, errors: Array, noise: Array, expected: Expectations) -> Array:
-    """Log likelihoods, and the true value's means and variances, by hypothesis, kind of design and share."""
-    honest, scale, nu = (
-        table.honest[:, None].astype(float),
-        priors.ERROR_SCALE * expected.spread,
-        priors.HONEST_FREEDOM,
-    )
-    good = _Group.of(table, honest, errors, noise)
-    before = expected.variance[table.design, None] + np.maximum(1 - _SHARES, 0) * expected.nugget
-    shrink = 1 + before * good.precision * (good.count > 0)
+def _explain(table: Hypotheses, errors: Array, noise: Array, before: Array, scale: float) -> Array:
+    """Log likelihoods, and the true value's moves and variances, by hypothesis and by kind of design."""
+    good, bad = (_Group.of(table, members, errors, noise) for members in (table.honest, ~table.honest))
+    shrink, nu = 1 + before * good.precision * (good.count > 0), priors.HONEST_FREEDOM
     squares = good.scatter + good.mean**2 * good.precision / shrink
     ordinary = _log_student(squares, good.count, good.log_noises + np.log(shrink))
     exceptional = np.where(
         good.count > 0, good.log_agreeing(scale) + math.log(priors.EXCEPTION_RATE), -np.inf
     )
-
-    wrong, count = (
-        table.sum_entries @ ((1 - honest) * _log_cauchy(errors, scale)),
-        table.sum_entries @ (1 - honest),
-    )
-    if count.max() > 1:
-        agreeing = _Group.of(table, 1 - honest, errors, noise).log_agreeing(scale)
-        wrong = np.where(count > 1, np.logaddexp(wrong, agreeing) - math.log(2), wrong)
-
-    centre = expected.mean[table.design, None]
-    logs = [ordinary + wrong, exceptional + wrong]
-    means = [centre + good.mean * (1 - 1 / shrink), centre + good.mean]
+    wrong = table.total(~table.honest * _log_cauchy(errors, scale))
+    wrong = np.where(bad.count > 1, np.logaddexp(wrong, bad.log_agreeing(scale)) - math.log(2), wrong)
+    logs, moves = [ordinary + wrong, exceptional + wrong], [good.mean * (1 - 1 / shrink), good.mean]
     variances = [before / shrink * (nu + squares) / (nu + good.count), 1 / good.precision]
-    return np.array([logs, means, variances]).swapaxes(1, 2)
+    return np.array([logs, moves, variances]).swapaxes(1, 2)
 
 # %% ../../nbs/2_model/14_outliers.ipynb #51f32362
 def _apply_bounds(
@@ -126,7 +115,7 @@ def _apply_bounds(
             rows = tightest[table.design[at]]
             total = variances[at] + noise[rows, None]
             (log_mass, move, lost), own = (
-                truncate(means[at], total, z[rows, None, None], side),
+                truncate(means[at], total, z[rows, None], side),
                 variances[at] / total,
             )
             logs[at] += log_mass
@@ -134,25 +123,19 @@ def _apply_bounds(
             variances[at] *= np.maximum(1 - own * lost, LEAST_VARIANCE)
 
 # %% ../../nbs/2_model/14_outliers.ipynb #e0a2c022
-_REACH, _HALVINGS = 80.0, 28  # a search over sinh(±80) standard deviations, to a millionth of one
+_HALVINGS = 28  # of the range in which a quantile is sought, which leaves a millionth of a standard deviation
 
 
 @dataclass(frozen=True)
 class Beliefs:
-    """The posterior over hypotheses, kinds of design, shares of noise and error rates. `weigh` builds it."""
+    """The posterior over hypotheses, kinds of design and error rates. `weigh` builds it."""
 
     table: Hypotheses
     count: int  # of readings
     log_likelihood: float  # of each design's readings given the other designs, summed
-    shares: Array  # the probability of each of NOISE_SHARES
-    weight: Array  # these three have a row for each hypothesis, and a column for each of its cases
+    weight: Array  # these three have a row for each hypothesis, and a column for each kind of design
     mean: Array
     variance: Array
-
-    @property
-    def noise_share(self) -> float:
-        """The expected share of the nugget that is new with every reading. The rest is the design effect."""
-        return min(float(self.shares @ np.minimum(_SHARES, 1)), 1.0)
 
     @cached_property
     def wrong(self) -> Array:
@@ -184,24 +167,22 @@ class Beliefs:
     def below(self, levels: Array) -> Array:
         """The probability that each design's true value is below its level."""
         deviates = (levels[self.table.design, None] - self.mean) / np.sqrt(self.variance)
-        return np.asarray(self.table.sum_hypotheses @ (self.weight * special.ndtr(deviates)).sum(1))
+        return np.asarray(
+            np.bincount(self.table.design, (self.weight * special.ndtr(deviates)).sum(1)), dtype=float
+        )
 
     def quantile(self, probability: float) -> Array:
         """The level that each design's true value is below with this probability."""
         mean, sd = self.moments[0], np.sqrt(self.moments[1])
+        # It lies between those of the cases. They may be very far apart, hence the sinh.
+        own = self.mean + special.ndtri(probability) * np.sqrt(self.variance)
+        reach = np.arcsinh(np.abs(own - mean[self.table.design, None]).max() / sd)
         place = np.zeros(len(mean))
-        for step in _REACH / 2 ** np.arange(1, _HALVINGS):
+        for step in np.outer(0.5 ** np.arange(1, _HALVINGS), reach):
             place += np.where(self.below(mean + sd * np.sinh(place)) < probability, step, -step)
         return np.asarray(mean + sd * np.sinh(place))
 
-# %% ../../nbs/2_model/14_outliers.ipynb #4f496c28
-_RATES, _RATE_PRIOR = np.array(list(priors.ERROR_RATES)), np.array(list(priors.ERROR_RATES.values()))
-# Each row gives the probability of each share at one design. In the last, they differ from design to design.
-_NOISE_MODELS = np.vstack([np.eye(len(_SHARES)), np.full(len(_SHARES), 1 / len(_SHARES))])
-_LOG_PRIOR = np.log(np.outer(np.append(_SHARE_PRIOR, 1 - _SHARE_PRIOR.sum()), _RATE_PRIOR))
-_LEAST_EXPONENT = -200  # keeps every design possible under every combination, and the arithmetic fast
-
-
+# %% ../../nbs/2_model/14_outliers.ipynb #2a6955b5
 def weigh(
     observations: Observations,
     z: Array,
@@ -233,31 +214,40 @@ def weigh(
         The posterior.
     """
     table = Hypotheses.of(observations, z) if np.any(unsure) else observations.hypotheses
-    stated, unsure, shares = (0 * z + stated)[:, None], (0 * z + unsure)[:, None], _SHARES * expected.nugget
-    noise = np.where(np.isnan(stated), shares, stated + shares[0]) + unsure
-    errors = (z - expected.mean[observations.design])[table.observation, None]
-    explained = _explain(table, errors, noise[table.observation], expected)
+    noise = (
+        np.where(np.isnan(0 * z + stated), expected.noise, stated) + unsure + LEAST_VARIANCE * expected.nugget
+    )
+    before = expected.variance + expected.effects(observations)
+    errors, scale = z - expected.mean[observations.design], priors.ERROR_SCALE * expected.spread
+    explained = _explain(
+        table, errors[table.observation], noise[table.observation], before[table.design], scale
+    )
+    explained[1] += expected.mean[table.design, None]
     _apply_bounds(explained, table, observations, z, noise)
 
-    wrong, rates = ~table.honest[:, None], _RATES.T[1 * (errors[:, 0] > 0)]
+    bad, good = sceptical * np.array(list(combinations_with_replacement(priors.ERROR_RATES, 2))).T[..., None]
+    too_good = ~table.honest & (errors[table.observation] > 0)
     # A Cauchy density has half its weight on each side, hence the 2.
-    log_rates = np.where(
-        wrong, np.log(2 * rates) if sceptical else -np.inf, sceptical * np.log1p(-_RATES.sum(1))
-    )
-    joint = (
-        explained[0][..., None] + (table.sum_entries @ log_rates)[:, None, None]
-    )  # a last axis for the rate
-    peaks = np.full(len(observations.x), -np.inf)
-    np.maximum.at(peaks, table.design, joint.reshape(len(joint), -1).max(1))
-    joint = np.exp(np.maximum(joint - peaks[table.design, None, None, None], _LEAST_EXPONENT)) * (
-        joint > -np.inf
-    )
+    log_rates = special.xlogy(table.total(too_good), 2 * good)
+    log_rates += special.xlogy(table.total(~table.honest & ~too_good), 2 * bad)
+    log_rates += table.total(table.honest) * np.log1p(-bad - good)
+    joint = explained[0] + log_rates[..., None]  # by rate, hypothesis and kind of design
+    by_design = np.logaddexp.reduceat(np.logaddexp.reduce(joint, axis=2), table.firsts, axis=1)
+    by_rate = by_design.sum(1, keepdims=True)
+    total = np.logaddexp.reduce(by_rate.ravel())
+    weight = np.exp(joint + (by_rate - total - by_design[:, table.design])[..., None]).sum(0)
+    return Beliefs(table, len(z), float(total - math.log(len(good))), weight, explained[1], explained[2])
 
-    by_design = table.sum_hypotheses @ joint.sum(1).reshape(len(joint), -1)
-    likelihoods = _NOISE_MODELS @ by_design.reshape(len(peaks), len(_SHARES), -1)
-    log_grid = np.log(likelihoods).sum(0) + _LOG_PRIOR
-    grid = np.exp(log_grid - log_grid.max())
-    log_likelihood, grid = peaks.sum() + log_grid.max() + math.log(grid.sum()), grid / grid.sum()
-    weight = np.einsum("hksr,hsr->hks", joint, (_NOISE_MODELS.T @ (grid / likelihoods))[table.design])
-    cases = (each.reshape(len(joint), -1) for each in (weight, explained[1], explained[2]))
-    return Beliefs(table, len(z), float(log_likelihood), grid.sum(1) @ _NOISE_MODELS, *cases)
+# %% ../../nbs/2_model/14_outliers.ipynb #8e278ee6
+_UNDERRATED = 0.05  # the chance that we accept of taking the noise for smaller than it is
+
+
+def noise_variance(observations: Observations, z: Array, believed: Mask, nugget: float) -> float:
+    """The whole `nugget`, unless the believed replicates show that the noise is smaller."""
+    used = believed & (observations.censored == 0) & np.isnan(observations.sd)
+    counts = observations.total(used)
+    if not (freedom := used.sum() - np.count_nonzero(counts)):
+        return nugget
+    means = observations.total(used * z) / np.maximum(counts, 1)
+    scatter = ((z - means[observations.design])[used] ** 2).sum()
+    return min(nugget, float(scatter / special.chdtri(freedom, 1 - _UNDERRATED)))

@@ -16,7 +16,7 @@ from ..maths.checks import Array
 from .kernels import Kernel, squared_distances
 
 # %% auto #0
-__all__ = ['AcquisitionFormula', 'LEAST_VARIANCE', 'Prior', 'cholesky', 'Posterior']
+__all__ = ['MOST_FITTED', 'AcquisitionFormula', 'LEAST_VARIANCE', 'CACHED', 'Prior', 'cholesky', 'Posterior']
 
 # %% ../../nbs/2_model/02_posterior.ipynb #b7e1abb4
 @dataclass(frozen=True)
@@ -50,11 +50,12 @@ def cholesky(gram: Array, noise_ratio: float | Array) -> Array:
     raise ValueError("The kernel matrix is not positive definite; use a valid kernel with k(0) = 1.")
 
 # %% ../../nbs/2_model/02_posterior.ipynb #dcff09fc
+MOST_FITTED = 120  # points to fit hyperparameters to; a subset keeps the cost flat in a long campaign
 # From the mean and the scale: a value, and its derivatives with respect to each of them.
 AcquisitionFormula = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 LEAST_VARIANCE = 1e-14  # of the prior's; below this, 1 - |Wk|^2 is rounding error
-_BLOCK = 2**15  # kernel entries computed at a time, so that the work stays in the cache
+CACHED = 2**15  # kernel entries computed at a time, so that the work stays in the cache
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Posterior:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the scale of the function at each point, worked out a block at a time."""
         mean, scale = np.empty((2, len(points)))
-        step = max(128, _BLOCK // len(self.x))
+        step = max(128, CACHED // len(self.x))
         for start in range(0, len(points), step):
             rows = slice(start, start + step)
             correlations, _ = self.prior.kernel(

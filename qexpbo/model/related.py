@@ -59,8 +59,8 @@ class Related(LinearTerm):
     trends: tuple[Trend | None, ...]
 
     def prior(self) -> tuple[Array, Array]:
-        mean, sd = np.array([*[priors.LOG_ONE_CAMPAIGN] * len(self.trends), priors.LOG_ALL_CAMPAIGNS]).T
-        return mean, np.diag(sd**2)
+        count = len(self.trends)
+        return np.append(np.full(count, -2 * np.log(count)), 0), priors.LOG_SD**2 * np.eye(count + 1)
 
     def features(self, x: Array, block: Array) -> Array:
         each = np.array([trend(x) if trend else np.zeros(len(x)) for trend in self.trends])
