@@ -30,9 +30,8 @@ CHANGES: dict[str, dict[str, Any]] = {
     "no warp": {"warp": False},
     "q = 2": {"q": 2},
     "q = 1": {"q": 1},
-    "no main effects": {"model.priors.WAVES": 0},
+    "no main effects": {"model.priors.MAIN_EFFECT_LENGTH": math.inf},
     "a quarter of the waves": {"model.priors.WAVES": 16},
-    "a narrower warp allowed": {"model.hyperparameters._STRAIGHT_SHARE": 0},
     "a long initial design": {"methods.robust._STARTS": math.inf},
     "no discount for noise": {"methods.next_point._DISCOUNT_POWER": 0},
     "a plain interval": {

@@ -150,9 +150,6 @@ _FURTHEST = (
 )
 _LEAST_NUGGET = 1e-8  # but a smooth function without noise needs the nugget to go this far
 _STRAIGHT = 10  # a width of this many spans bends the values by about 1%
-_STRAIGHT_SHARE = (
-    0.15  # of the distinct values stay within one width; a narrower warp would excuse huge errors
-)
 
 
 def fit(
@@ -168,7 +165,7 @@ def fit(
     drops = np.unique(top - mirrored.y)
     span = drops[-1] or abs(top) or 1.0
     straight = math.log(_STRAIGHT * span)
-    narrowest = max(drops[: 2 + max(1, int(_STRAIGHT_SHARE * len(drops)))].max() or span, span / HUGE)
+    narrowest = max(drops[:3].max() or span, span / HUGE)
     first = np.append(covariance.prior[0], np.log([priors.NUGGET, span]))
     low, high = first - _FURTHEST, first + _FURTHEST
     low[-2:], high[-1] = (math.log(_LEAST_NUGGET), math.log(narrowest) if warps else straight), straight

@@ -90,27 +90,36 @@ _SETTLING = 2  # rounds before any verdict, in which bounds move from their firs
 _QUIET = (
     0.01  # of the nugget; with so little noise, replicates that disagree cannot hide among those that agree
 )
-_WILD = 4, 40  # median absolute deviations from the median, beyond which further starts doubt a reading
+_WILD = 4  # median absolute deviations from the median; one Gaussian reading in 140 lies further out
 _GROWTH = 8  # the hyperparameters are fitted again when the readings have grown by one part in so many
 
 
-def _far_from(values: Array, among: Array, limit: float) -> Mask:
-    centre = np.median(among)
-    return np.asarray(np.abs(values - centre) > limit * np.median(np.abs(among - centre)))
+def _remoteness(values: Array, among: Array) -> Array:
+    """The logarithm of each value's distance from the median, in median absolute deviations."""
+    centre, tiny = np.median(among), np.finfo(float).tiny
+    return np.asarray(np.log(np.abs(values - centre) + tiny) - np.log(np.median(np.abs(among - centre)) + tiny))
 
 
-def _wild_values(y: Array, limit: float) -> Mask:
-    return _far_from(y, np.unique(y), limit)
+def _by_value(y: Array) -> Array:
+    return _remoteness(y, np.unique(y))
 
 
-def _wild_ratios(y: Array, limit: float) -> Mask:
-    return (
-        _far_from(np.log(-y), np.log(-np.unique(y)), limit) if y.max() < 0 else np.zeros(len(y), dtype=bool)
-    )
+def _by_ratio(y: Array) -> Array:
+    return _remoteness(np.log(-y), np.log(-np.unique(y))) if y.max() < 0 else np.zeros(len(y))
 
 
-def _wild_surprises(surprises: Array, limit: float) -> Mask:
-    return _far_from(surprises, surprises, limit)
+def _by_surprise(surprises: Array) -> Array:
+    return _remoteness(surprises, surprises)
+
+
+def _wild(remoteness: Array) -> Mask:
+    return remoteness > math.log(_WILD)
+
+
+def _wildest(remoteness: Array) -> Mask:
+    """The wild readings that lie beyond the widest gap among them."""
+    steps = np.unique(np.append(remoteness[_wild(remoteness)], math.log(_WILD)))
+    return np.asarray(remoteness > steps[np.diff(steps, append=steps[-1]).argmax()])
 
 
 def _checkpoint(count: int) -> int:
@@ -142,8 +151,10 @@ class Learner:
         self, observations: Observations, piles: tuple[Pile, ...], prior: Hyperparameters, sites: Sites
     ) -> Surrogate:
         """One round: condition the latent function on the `sites`, and weigh every observation against it."""
-        latent = Latent.condition(prior, thin(sites, MOST_CONDITIONED))
-        mean, variance = latent.cavities(observations.x)
+        return self._judge(observations, piles, Latent.condition(prior, thin(sites, MOST_CONDITIONED)))
+
+    def _judge(self, observations: Observations, piles: tuple[Pile, ...], latent: Latent) -> Surrogate:
+        prior, (mean, variance) = latent.prior, latent.cavities(observations.x)
         spread = max(latent.z.var(), np.median(variance) + prior.nugget)  # the values may be all alike
         expected = Expectations(mean, variance, prior.nugget, math.sqrt(spread), prior.nugget)
         blocks = np.arange(-1, observations.block.max() + 1)
@@ -196,13 +207,12 @@ class Learner:
             stretch = model.latent.prior.warp.stretch(y[exact])
             return model.beliefs.log_likelihood - float(np.log(stretch).sum())
 
-        for limit in _WILD:
-            tame = ~(_wild_values(y, limit) | _wild_ratios(y, limit) | _wild_surprises(best.surprises, limit))
-            if tame.any() and (~tame & exact & best.beliefs.believed).any():
-                second = self._from_start(observations, piles, tame | ~exact)
-                if not fills_regions(observations.x[observations.design], second.outliers & ~best.outliers):
-                    best = max(best, second, key=evidence)
-                    break
+        remoteness = np.max([_by_value(y), _by_ratio(y), _by_surprise(best.surprises)], axis=0)
+        for doubted in np.unique([exact & _wildest(remoteness), exact & _wild(remoteness)], axis=0):
+            if not doubted.all() and (doubted & best.beliefs.believed).any():
+                other = self._from_start(observations, piles, ~doubted)
+                if not fills_regions(observations.x[observations.design], other.outliers & ~best.outliers):
+                    best = max(best, other, key=evidence)
         if self.warps and (best.outliers & (best.surprises > 0)).any():
             best = max(best, self._from_start(observations, piles, everything, sign=-1), key=evidence)
         return best
@@ -215,13 +225,12 @@ class Learner:
             base = self.learn(observations.take(np.arange(known)))
         if known == count:
             return base
-        (censored, piles), covariance = censor_piles(observations), self.covariance(observations)
+        (censored, piles), prior = censor_piles(observations), base.latent.prior
         same_piles = [pile.value for pile in piles] == [pile.value for pile in base.piles]
-        prior = base.latent.prior
+        same_blocks = self.covariance(observations).terms.get("offsets") == prior.covariance.terms.get("offsets")
         same_ceiling = (prior.warp.sign * censored.y).max() < 0 or not prior.warp.by_ratio
-        if same_piles and same_ceiling and covariance.terms.keys() == prior.covariance.terms.keys():
-            prior = replace(prior, covariance=covariance)
-            model = self.condition(censored, piles, prior, base.latent.sites)
+        if same_piles and same_blocks and same_ceiling:
+            model = self._judge(censored, piles, base.latent)
             if model.beliefs.believed.any():
                 model = self.condition(
                     censored, piles, prior, sites_of(censored, model.beliefs.believed, model)

@@ -27,7 +27,7 @@ from .posterior import MOST_FITTED, cholesky
 __all__ = ['Surrogate']
 
 # %% ../../nbs/2_model/16_surrogate.ipynb #e3307b02
-_TAIL = 0.01  # left out at each end of a 95% interval; 0.025 is too much for a point chosen for looking best
+_TAIL = 0.004  # left out at each end of a 95% interval; 0.025 is too much for a point chosen for looking best
 
 
 @dataclass(frozen=True)
