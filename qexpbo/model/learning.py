@@ -91,13 +91,16 @@ _QUIET = (
     0.01  # of the nugget; with so little noise, replicates that disagree cannot hide among those that agree
 )
 _WILD = 4  # median absolute deviations from the median; one Gaussian reading in 140 lies further out
+_MOST_OVERTURNED = 1  # of a checkpoint's believed readings; if more seem wrong, the fit is at fault
 _GROWTH = 8  # the hyperparameters are fitted again when the readings have grown by one part in so many
 
 
 def _remoteness(values: Array, among: Array) -> Array:
     """The logarithm of each value's distance from the median, in median absolute deviations."""
     centre, tiny = np.median(among), np.finfo(float).tiny
-    return np.asarray(np.log(np.abs(values - centre) + tiny) - np.log(np.median(np.abs(among - centre)) + tiny))
+    return np.asarray(
+        np.log(np.abs(values - centre) + tiny) - np.log(np.median(np.abs(among - centre)) + tiny)
+    )
 
 
 def _by_value(y: Array) -> Array:
@@ -227,7 +230,9 @@ class Learner:
             return base
         (censored, piles), prior = censor_piles(observations), base.latent.prior
         same_piles = [pile.value for pile in piles] == [pile.value for pile in base.piles]
-        same_blocks = self.covariance(observations).terms.get("offsets") == prior.covariance.terms.get("offsets")
+        same_blocks = self.covariance(observations).terms.get("offsets") == prior.covariance.terms.get(
+            "offsets"
+        )
         same_ceiling = (prior.warp.sign * censored.y).max() < 0 or not prior.warp.by_ratio
         if same_piles and same_blocks and same_ceiling:
             model = self._judge(censored, piles, base.latent)
@@ -235,5 +240,6 @@ class Learner:
                 model = self.condition(
                     censored, piles, prior, sites_of(censored, model.beliefs.believed, model)
                 )
-            return replace(model, checkpoint=base)
+            if (base.beliefs.believed & model.outliers[:known]).sum() <= _MOST_OVERTURNED:
+                return replace(model, checkpoint=base)
         return replace(self.learn(observations), checkpoint=base)
