@@ -91,7 +91,7 @@ _QUIET = (
     0.01  # of the nugget; with so little noise, replicates that disagree cannot hide among those that agree
 )
 _WILD = 4  # median absolute deviations from the median; one Gaussian reading in 140 lies further out
-_MOST_OVERTURNED = 1  # of a checkpoint's believed readings; if more seem wrong, the fit is at fault
+_MOST_OVERTURNED = 0.01  # of a checkpoint's readings; if more come to seem wrong, the fit is at fault
 _GROWTH = 8  # the hyperparameters are fitted again when the readings have grown by one part in so many
 
 
@@ -240,6 +240,6 @@ class Learner:
                 model = self.condition(
                     censored, piles, prior, sites_of(censored, model.beliefs.believed, model)
                 )
-            if (base.beliefs.believed & model.outliers[:known]).sum() <= _MOST_OVERTURNED:
+            if (base.beliefs.believed & model.outliers[:known]).sum() <= max(1, _MOST_OVERTURNED * known):
                 return replace(model, checkpoint=base)
         return replace(self.learn(observations), checkpoint=base)
