@@ -48,10 +48,8 @@ def guided_point(
     step, response = len(readings.tried), Response(learner.inputs, learner.kernel)
     objective, theta = goal.objectives[step % len(goal.objectives)], response.prior()[0]
     campaigns = outcomes.related[objective.output]
-    term, sense = (
-        related_term(learner, campaigns),
-        (1 if (step + 1) % GUIDED else -1) * (objective.target is None),
-    )
+    term = related_term(learner, campaigns)
+    sense = (1 if (step + 1) % GUIDED else -1) * (objective.target is None)
     tried = response.features(readings.tried, np.empty(0))
 
     def score(points: Array) -> Array:

@@ -13,7 +13,6 @@ from scipy import special
 
 from ..maths.checks import Array, Mask
 from .kernels import squared_distances
-from .latent import MOST_CONDITIONED
 from .observations import Observations
 from .priors import ERROR_RATES
 
@@ -33,12 +32,13 @@ def truncate(mean: Array, variance: Array, bound: Array, side: Array | int) -> t
     return special.log_ndtr(u), side * sd * ratio, np.where(u < -_FAR, 1, ratio * (ratio + u))
 
 # %% ../../nbs/2_model/13_bounds.ipynb #09fbca66
+_MOST_COMPARED = 400  # readings; these are enough to tell a region from chance
 _CLEAR_ODDS = 3  # to one; at even odds, a few error codes that chance has put together pass for a region
 
 
 def fills_regions(x: Array, piled: Mask) -> bool:
     """Whether the `piled` readings at `x` are clearly likelier to fill regions than to be scattered."""
-    x, piled = x[-MOST_CONDITIONED:], piled[-MOST_CONDITIONED:]
+    x, piled = x[-_MOST_COMPARED:], piled[-_MOST_COMPARED:]
     distances = squared_distances(x, x)
     distances[np.triu_indices(len(x))] = np.inf
     counts = np.bincount(2 * piled[distances[1:].argmin(1)] + piled[1:], minlength=4).reshape(2, 2)

@@ -100,10 +100,8 @@ class Response:
         scaled, effects = a[:, :dim] / lengthscales, a[:, dim:]
         _, slopes = self.kernel(squared_distances(scaled, scaled))
         slopes *= -2
-        derivatives, changes = (
-            np.empty((len(theta), len(a), len(a))),
-            effects * (6 * (damping - 1) * variances),
-        )
+        derivatives = np.empty((len(theta), len(a), len(a)))
+        changes = effects * (6 * (damping - 1) * variances)
         for derivative, own in zip(derivatives, self.inputs.members.T > 0, strict=False):
             places, its = scaled[:, own], own[self._waves[0]]
             np.multiply(slopes, distance.cdist(places, places, "sqeuclidean"), out=derivative)

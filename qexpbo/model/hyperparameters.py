@@ -145,11 +145,12 @@ def _newton(cost: Callable[[Array], Cost], start: Array, low: Array, high: Array
             return theta, here
 
 # %% ../../nbs/2_model/11_hyperparameters.ipynb #05392c30
-_FURTHEST = (
-    5  # of a logarithm from its prior's mean; beyond that, the covariance matrix may be lost in rounding
-)
+_FURTHEST = 5  # of a logarithm from its prior's mean; beyond that, the matrix may be lost in rounding
 _LEAST_NUGGET = 1e-8  # but a smooth function without noise needs the nugget to go this far
 _STRAIGHT = 10  # a width of this many spans bends the values by about 1%
+_KEPT_STRAIGHT = (
+    3  # best values lie within one width; zooming in on fewer would raise the likelihood for ever
+)
 
 
 def fit(
@@ -165,7 +166,7 @@ def fit(
     drops = np.unique(top - mirrored.y)
     span = drops[-1] or abs(top) or 1.0
     straight = math.log(_STRAIGHT * span)
-    narrowest = max(drops[:3].max() or span, span / HUGE)
+    narrowest = max(drops[:_KEPT_STRAIGHT].max() or span, span / HUGE)
     first = np.append(covariance.prior[0], np.log([priors.NUGGET, span]))
     low, high = first - _FURTHEST, first + _FURTHEST
     low[-2:], high[-1] = (math.log(_LEAST_NUGGET), math.log(narrowest) if warps else straight), straight

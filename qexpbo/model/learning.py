@@ -87,9 +87,7 @@ def thin(sites: Sites, most: int) -> Sites:
 # %% ../../nbs/2_model/17_learning.ipynb #3d5e7c94
 _ROUNDS = 3  # the believed readings seldom change after the second
 _SETTLING = 2  # rounds before any verdict, in which bounds move from their first guesses to where they belong
-_QUIET = (
-    0.01  # of the nugget; with so little noise, replicates that disagree cannot hide among those that agree
-)
+_QUIET = 0.01  # of the nugget; with so little noise, replicates that disagree stand out
 _WILD = 4  # median absolute deviations from the median; one Gaussian reading in 140 lies further out
 _MOST_OVERTURNED = 0.01  # of a checkpoint's readings; if more come to seem wrong, the fit is at fault
 _GROWTH = 8  # the hyperparameters are fitted again when the readings have grown by one part in so many
@@ -230,9 +228,8 @@ class Learner:
             return base
         (censored, piles), prior = censor_piles(observations), base.latent.prior
         same_piles = [pile.value for pile in piles] == [pile.value for pile in base.piles]
-        same_blocks = self.covariance(observations).terms.get("offsets") == prior.covariance.terms.get(
-            "offsets"
-        )
+        offsets = self.covariance(observations).terms.get("offsets")
+        same_blocks = offsets == prior.covariance.terms.get("offsets")
         same_ceiling = (prior.warp.sign * censored.y).max() < 0 or not prior.warp.by_ratio
         if same_piles and same_blocks and same_ceiling:
             model = self._judge(censored, piles, base.latent)

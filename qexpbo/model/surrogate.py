@@ -21,13 +21,14 @@ from .latent import Indices, Latent
 from .learning_q import needed_q
 from .observations import Observations
 from .outliers import Beliefs, Expectations
-from .posterior import MOST_FITTED, cholesky
+from .posterior import cholesky
 
 # %% auto #0
 __all__ = ['Surrogate']
 
 # %% ../../nbs/2_model/16_surrogate.ipynb #e3307b02
 _TAIL = 0.004  # left out at each end of a 95% interval; 0.025 is too much for a point chosen for looking best
+_MOST_SET_ASIDE = 120  # designs that the search keeps away from; each adds a row to the matrix
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class Surrogate:
     def _set_aside(self) -> Array:
         """The latest designs at which no reading is believed."""
         unbelieved = self.observations.total(self.beliefs.believed) == 0
-        return np.asarray(self.observations.x[unbelieved][-MOST_FITTED:])
+        return np.asarray(self.observations.x[unbelieved][-_MOST_SET_ASIDE:])
 
     def outlook(self, pending: Array) -> Callable[[Array], tuple[Array, Array]]:
         """What the search expects of new points, if the `pending` ones come back as predicted."""
